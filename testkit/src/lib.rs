@@ -1,0 +1,1 @@
+//! Test support shared by the crates of this workspace.
