@@ -1,0 +1,1 @@
+//! Collections that many threads and tasks use at once.

@@ -1,0 +1,2 @@
+//! The integration tests, a module for each collection.
+#![cfg(not(loom))]

@@ -1,0 +1,2 @@
+//! Loom models of the shipped code, a module for each collection.
+#![cfg(loom)]
