@@ -7,6 +7,7 @@ mod panics;
 mod rng;
 mod scale;
 mod task;
+pub mod linearizability;
 pub mod trace;
 mod watchdog;
 
