@@ -1,0 +1,7 @@
+//! Benchmarks of sync-collections, one module per construct.
+
+fn main() {
+    benches::main(&[
+        // Each module's `cases`, in the order of the table.
+    ]);
+}

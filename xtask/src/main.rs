@@ -1,0 +1,60 @@
+//! The project's checks and benchmarks. `cargo xtask` lists them.
+
+mod args;
+mod bench;
+mod shell;
+mod workspace;
+
+use std::env;
+use std::process::ExitCode;
+
+use args::Args;
+use workspace::Workspace;
+
+type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+struct Task {
+    name: &'static str,
+    usage: &'static str,
+    about: &'static str,
+    run: fn(&Workspace, Args) -> Result,
+}
+
+const TASKS: &[Task] = &[Task {
+    name: "bench",
+    usage: "[FILTER]... [--quick] [--no-run] [--stored] [--verbose] [--features LIST]",
+    about: bench::ABOUT,
+    run: bench::run,
+}];
+
+fn main() -> ExitCode {
+    match dispatch(env::args().skip(1).collect()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn dispatch(words: Vec<String>) -> Result {
+    let name = words.first().map_or("help", String::as_str);
+    if matches!(name, "help" | "--help" | "-h") {
+        TASKS.iter().for_each(describe);
+        return Ok(());
+    }
+    let Some(task) = TASKS.iter().find(|task| task.name == name) else {
+        return Err(format!("no command is named `{name}`; `cargo xtask` lists them").into());
+    };
+    if words.iter().any(|word| word == "--help" || word == "-h") {
+        describe(task);
+        return Ok(());
+    }
+    (task.run)(&Workspace::load()?, Args::new(&words[1..]))
+}
+
+fn describe(task: &Task) {
+    println!("cargo xtask {} {}", task.name, task.usage);
+    task.about.lines().for_each(|line| println!("    {line}"));
+    println!();
+}
