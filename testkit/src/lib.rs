@@ -3,11 +3,11 @@
 pub mod alloc;
 mod drops;
 mod fuse;
+pub mod linearizability;
 mod panics;
 mod rng;
 mod scale;
 mod task;
-pub mod linearizability;
 pub mod trace;
 mod watchdog;
 

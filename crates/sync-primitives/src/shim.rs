@@ -57,6 +57,17 @@ macro_rules! __const_fn {
     };
 }
 
+/// Declares a static, which under loom is made anew for each run of a model.
+macro_rules! global {
+    ($(#[$attr:meta])* $vis:vis static $name:ident: $ty:ty = $init:expr;) => {
+        #[cfg(not(loom))]
+        $(#[$attr])* $vis static $name: $ty = $init;
+        #[cfg(loom)]
+        $(#[$attr])* $vis static $name: $crate::model::Global<$ty> = $crate::model::Global::new(|| $init);
+    };
+}
+pub(crate) use global;
+
 /// Declares a thread-local with a constant initializer, local to the modelled thread under loom.
 #[doc(hidden)]
 #[macro_export]

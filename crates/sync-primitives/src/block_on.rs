@@ -1,0 +1,28 @@
+//! The smallest executor.
+
+use std::{
+    pin::pin,
+    task::{Context, Poll},
+};
+
+use crate::ThreadWaker;
+
+/// Runs a future to its end on this thread, sleeping while it is pending.
+///
+/// Calls may nest, and std's park token is left alone. Inside an async task it blocks the
+/// executor's thread, as any blocking call does.
+///
+/// ```
+/// assert_eq!(sync_primitives::block_on(async { 6 * 7 }), 42);
+/// ```
+pub fn block_on<F: IntoFuture>(future: F) -> F::Output {
+    let mut future = pin!(future.into_future());
+    let thread = ThreadWaker::new();
+    let waker = thread.waker();
+    loop {
+        match future.as_mut().poll(&mut Context::from_waker(&waker)) {
+            Poll::Ready(output) => return output,
+            Poll::Pending => thread.sleep(None),
+        }
+    }
+}

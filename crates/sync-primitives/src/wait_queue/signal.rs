@@ -1,0 +1,80 @@
+//! The short form of a protocol, for waits that have no state and no output.
+
+use super::{Key, Lane, Protocol, Queue, Spin, Step, Turn};
+
+/// A condition that can be waited for through a shared reference, alone or with
+/// [`wait_any`](crate::wait_any). A `&Signal` is a [`Protocol`], whose rules apply here too.
+///
+/// The [module's documentation](super) has an example.
+pub trait Signal: Sync {
+    /// See [`Protocol::key`].
+    fn key(&self) -> Key;
+
+    /// See [`Protocol::lane`].
+    fn lane(&self) -> Lane {
+        Lane::FIRST
+    }
+
+    /// Whether the condition holds, consuming it if it is of the kind that is consumed.
+    /// It is also called under the queue lock.
+    fn try_take(&self) -> bool;
+
+    /// Undoes a successful wait, outside the queue lock. Only a signal that is consumed needs it.
+    fn put_back(&self) {}
+
+    /// See [`Protocol::spin`].
+    fn spin(&self) -> bool {
+        false
+    }
+
+    /// See [`Protocol::linger`].
+    fn linger(&self) -> Spin {
+        Spin::NONE
+    }
+
+    /// See [`Protocol::expects_waiters`].
+    fn expects_waiters(&self) -> bool;
+
+    /// See [`Protocol::settle`].
+    fn settle(&self, queue: &mut Queue);
+
+    /// Passes on a grant that a dropped future leaves unused, under the queue lock. Only a signal
+    /// that is consumed needs it.
+    fn pass_on(&self, _queue: &mut Queue) {}
+}
+
+impl<S: Signal + ?Sized> Protocol for &S {
+    type Output = ();
+
+    fn key(&self) -> Key {
+        S::key(self)
+    }
+    fn lane(&self) -> Lane {
+        S::lane(self)
+    }
+    #[inline]
+    fn try_now(&mut self, _: Turn) -> Option<()> {
+        self.try_take().then_some(())
+    }
+    fn spin(&mut self, _: Turn) -> Option<()> {
+        S::spin(self).then_some(())
+    }
+    fn linger(&self) -> Spin {
+        S::linger(self)
+    }
+    fn expects_waiters(&self) -> bool {
+        S::expects_waiters(self)
+    }
+    fn attempt(&mut self, _: &mut Queue, turn: Turn) -> Step<()> {
+        self.try_now(turn).map_or(Step::Sleep, Step::Done)
+    }
+    fn settle(&mut self, queue: &mut Queue) {
+        S::settle(self, queue);
+    }
+    fn granted(&mut self, _: usize) {}
+    fn abandon(&mut self, queue: &mut Queue, grant: Option<usize>) {
+        if grant.is_some() {
+            self.pass_on(queue);
+        }
+    }
+}
