@@ -2,6 +2,7 @@
 
 use crate::Result;
 
+#[derive(Default)]
 pub struct Args(Vec<String>);
 
 impl Args {
@@ -25,6 +26,26 @@ impl Args {
             return Err(format!("`{name}` needs a value").into());
         }
         Ok(self.0.drain(index..index + 2).nth(1))
+    }
+
+    /// Takes `--only NAME`, and returns the choices that it leaves: all, if it is not given.
+    pub fn only<'a, T>(&mut self, choices: &'a [T], name: fn(&T) -> &str) -> Result<Vec<&'a T>> {
+        let Some(wanted) = self.value("--only")? else {
+            return Ok(choices.iter().collect());
+        };
+        let names: Vec<&str> = choices.iter().map(name).collect();
+        match names.iter().position(|name| *name == wanted) {
+            Some(index) => Ok(vec![&choices[index]]),
+            None => Err(format!("`--only` takes {}, not `{wanted}`", names.join(" or ")).into()),
+        }
+    }
+
+    /// Refuses whatever remains.
+    pub fn finish(self) -> Result {
+        match self.words()?.first() {
+            Some(word) => Err(format!("unexpected argument `{word}`; try `--help`").into()),
+            None => Ok(()),
+        }
     }
 
     /// The words that remain, none of which may be an option.

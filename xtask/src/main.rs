@@ -2,7 +2,15 @@
 
 mod args;
 mod bench;
+mod ci;
+mod crates;
+mod cross;
+mod loom;
+mod miri;
+mod sanitize;
+mod selection;
 mod shell;
+mod toolchain;
 mod workspace;
 
 use std::env;
@@ -20,12 +28,62 @@ struct Task {
     run: fn(&Workspace, Args) -> Result,
 }
 
-const TASKS: &[Task] = &[Task {
-    name: "bench",
-    usage: "[FILTER]... [--quick] [--no-run] [--stored] [--verbose] [--features LIST]",
-    about: bench::ABOUT,
-    run: bench::run,
-}];
+const TASKS: &[Task] = &[
+    Task {
+        name: "ci",
+        usage: "[STEP]... [--skip STEP,...]",
+        about: ci::ABOUT,
+        run: ci::run,
+    },
+    Task {
+        name: "loom",
+        usage: "[CRATE]... [FILTER]...",
+        about: loom::ABOUT,
+        run: loom::run,
+    },
+    Task {
+        name: "miri",
+        usage: "[CRATE]... [FILTER]...",
+        about: miri::ABOUT,
+        run: miri::run,
+    },
+    Task {
+        name: "sanitize",
+        usage: "[CRATE]... [FILTER]... [--only address|thread]",
+        about: sanitize::ABOUT,
+        run: sanitize::run,
+    },
+    Task {
+        name: "cross",
+        usage: "[CRATE]... [FILTER]... [--check] [--only aarch64|windows]",
+        about: cross::ABOUT,
+        run: cross::run,
+    },
+    Task {
+        name: "layers",
+        usage: "",
+        about: crates::LAYERS_ABOUT,
+        run: crates::layers,
+    },
+    Task {
+        name: "features",
+        usage: "[CRATE]...",
+        about: crates::FEATURES_ABOUT,
+        run: crates::features,
+    },
+    Task {
+        name: "package",
+        usage: "",
+        about: crates::PACKAGE_ABOUT,
+        run: crates::package,
+    },
+    Task {
+        name: "bench",
+        usage: "[FILTER]... [--quick] [--no-run] [--stored] [--verbose] [--features LIST]",
+        about: bench::ABOUT,
+        run: bench::run,
+    },
+];
 
 fn main() -> ExitCode {
     match dispatch(env::args().skip(1).collect()) {

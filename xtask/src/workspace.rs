@@ -15,6 +15,12 @@ pub struct Workspace {
 
 pub struct Package {
     pub name: String,
+    /// Whether it is one of the library crates.
+    pub published: bool,
+    pub features: Vec<String>,
+    /// The direct dependencies, less those for tests alone.
+    pub dependencies: Vec<String>,
+    pub metadata: Value,
     pub targets: Vec<Target>,
 }
 
@@ -36,6 +42,10 @@ impl Workspace {
         })
     }
 
+    pub fn libraries(&self) -> Vec<&Package> {
+        self.packages.iter().filter(|p| p.published).collect()
+    }
+
     pub fn package(&self, name: &str) -> Result<&Package> {
         let found = self.packages.iter().find(|package| package.name == name);
         Ok(found.ok_or_else(|| format!("the workspace has no package `{name}`"))?)
@@ -49,8 +59,14 @@ impl Package {
             kind: text(&target["kind"][0]),
             source: text(&target["src_path"]).into(),
         };
+        let features = package["features"].as_object().into_iter().flatten();
+        let dependencies = list(&package["dependencies"]).filter(|d| d["kind"] != "dev");
         Self {
             name: text(&package["name"]),
+            published: package["publish"].is_null(),
+            features: features.map(|(name, _)| name.clone()).collect(),
+            dependencies: dependencies.map(|d| text(&d["name"])).collect(),
+            metadata: package["metadata"].clone(),
             targets: list(&package["targets"]).map(target).collect(),
         }
     }

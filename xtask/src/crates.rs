@@ -1,0 +1,132 @@
+//! Checks that each library crate can be adopted alone.
+
+use std::collections::BTreeSet;
+
+use crate::selection::Selection;
+use crate::shell::{Shell, cargo};
+use crate::workspace::{list, text};
+use crate::{Args, Result, Workspace, cross};
+
+pub const LAYERS_ABOUT: &str = "\
+Checks that no crate depends on a higher layer, an unpublished package or a peer, even indirectly.";
+pub const FEATURES_ABOUT: &str = "Lints each crate alone, with every combination of its features.";
+pub const PACKAGE_ABOUT: &str = "\
+Checks that each crate's `cargo package` output builds, and holds its README and licences.";
+
+/// The library crates, lowest first.
+const LAYERS: [&str; 5] = [
+    "sync-primitives",
+    "sync-hybrid",
+    "sync-rw",
+    "sync-lazy",
+    "sync-collections",
+];
+
+const SHIPPED_FILES: [&str; 3] = ["README.md", "LICENSE-APACHE", "LICENSE-MIT"];
+
+pub fn layers(workspace: &Workspace, args: Args) -> Result {
+    args.finish()?;
+    let benches = workspace.package("benches")?;
+    let mut barred: BTreeSet<String> = benches.dependencies.iter().cloned().collect();
+    for name in list(&benches.metadata["not-peers"]) {
+        barred.remove(&text(name));
+    }
+    barred.extend(workspace.packages.iter().map(|p| p.name.clone()));
+
+    let mut faults = Vec::new();
+    for package in workspace.libraries() {
+        // Not `--target all`, which would count loom's dependencies.
+        let tree = cargo("tree --edges normal,build --all-features --prefix none")
+            .args(["-p", &package.name])
+            .args(cross::CHECKED.map(|triple| format!("--target={triple}")))
+            .read()?;
+        let used = tree.lines().filter_map(|line| line.split(' ').next());
+        faults.extend(layer_faults(&package.name, &used.collect(), &barred));
+    }
+    conclude(&faults)
+}
+
+/// `barred` holds the peers and all of our packages; the lower layers are exempt from it.
+fn layer_faults(name: &str, used: &BTreeSet<&str>, barred: &BTreeSet<String>) -> Vec<String> {
+    let Some(layer) = LAYERS.iter().position(|layer| *layer == name) else {
+        return vec![format!("{name} is published, but is not one of the layers")];
+    };
+    let wrong = |used: &&&str| barred.contains(**used) && !LAYERS[..=layer].contains(used);
+    let fault = |used| format!("{name} must not depend on {used}");
+    used.iter().filter(wrong).map(fault).collect()
+}
+
+pub fn features(workspace: &Workspace, args: Args) -> Result {
+    let selection = Selection::parse(workspace, args)?;
+    Args::new(&selection.filters).finish()?;
+    for package in selection.packages {
+        for combination in combinations(&package.features) {
+            cargo("clippy --quiet --no-default-features")
+                .args(["-p", &package.name, &format!("--features={combination}")])
+                .args(["--", "-D", "warnings"])
+                .run()?;
+        }
+    }
+    Ok(())
+}
+
+/// Every subset, as a comma-separated list.
+fn combinations(features: &[String]) -> Vec<String> {
+    let subset = |bits: usize| {
+        let chosen = (0..features.len()).filter(|index| bits >> index & 1 == 1);
+        let names: Vec<&str> = chosen.map(|index| features[index].as_str()).collect();
+        names.join(",")
+    };
+    (0..1 << features.len()).map(subset).collect()
+}
+
+pub fn package(workspace: &Workspace, args: Args) -> Result {
+    args.finish()?;
+    let selection = Selection::of(workspace.libraries());
+    let mut faults = Vec::new();
+    for name in selection.packages.iter().map(|package| &package.name) {
+        let files = cargo("package --list --allow-dirty -p").arg(name).read()?;
+        for file in SHIPPED_FILES {
+            if !files.lines().any(|line| line == file) {
+                faults.push(format!("the package of {name} lacks {file}"));
+            }
+        }
+    }
+    let mut build = cargo("package --allow-dirty --all-features");
+    let built = build.args(selection.package_args()).run();
+    faults.extend(built.err().map(|error| error.to_string()));
+    conclude(&faults)
+}
+
+fn conclude(faults: &[String]) -> Result {
+    match faults.is_empty() {
+        true => Ok(()),
+        false => Err(faults.join("\n       ").into()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_lower_layers_and_other_crates_are_allowed() {
+        let barred = LAYERS
+            .iter()
+            .chain(&["tokio"])
+            .map(|n| n.to_string())
+            .collect();
+        let used = ["libc", "sync-hybrid", "sync-primitives", "sync-rw", "tokio"].into();
+        let faults = ["sync-rw", "tokio"].map(|n| format!("sync-hybrid must not depend on {n}"));
+        assert_eq!(layer_faults("sync-hybrid", &used, &barred), faults);
+        assert_eq!(layer_faults("sync-new", &[].into(), &barred).len(), 1);
+    }
+
+    #[test]
+    fn every_combination_of_features_appears() {
+        assert_eq!(
+            combinations(&["a".into(), "b".into()]),
+            ["", "a", "b", "a,b"]
+        );
+    }
+}
