@@ -74,9 +74,10 @@ impl Poison {
     }
 }
 
+/// The panic of [`Poison::check`], for a guard that owns its lock.
 #[cold]
 #[track_caller]
-fn refuse(lock: &str, way_in: &str) -> ! {
+pub fn refuse(lock: &str, way_in: &str) -> ! {
     panic!(
         "this {lock} is poisoned: a holder panicked, so its data may be half-written; \
          repair it through `{way_in}` and then call `clear_poison`"

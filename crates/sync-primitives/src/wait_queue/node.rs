@@ -54,6 +54,8 @@ pub(super) struct Node {
     pub(super) party: Party,
     pub(super) units: usize,
     pub(super) since: Instant,
+    /// When it joined the queue, or came to the front as another waiter succeeded.
+    pub(super) moved_up: Cell<Instant>,
     pub(super) state: Cell<State>,
     pub(super) errand: Cell<Errand>,
     pub(super) waker: Cell<Option<Waker>>,
@@ -73,6 +75,7 @@ impl Node {
             party,
             units,
             since,
+            moved_up: Cell::new(since),
             state: Cell::new(State::Out),
             errand: Cell::new(Errand::None),
             waker: Cell::new(None),

@@ -104,12 +104,13 @@ impl Queue {
         self.line.lane(lane).asleep.first().map(|node| node.units)
     }
 
-    /// Whether the front waiter in `lane` has queued for so long that newcomers should stand back.
+    /// Whether `lane` has served nobody for so long that newcomers should stand back for its front
+    /// waiter. A long queue that moves is not overdue: reserving every turn would make a convoy.
     #[must_use]
     pub fn is_overdue(&self, lane: Lane) -> bool {
         self.line
             .front(lane)
-            .is_some_and(|node| fairness::is_overdue(node.since))
+            .is_some_and(|node| fairness::is_overdue(node.moved_up.get()))
     }
 
     /// Tells the longest sleeper in `lane` to try again. Returns whether there was one.

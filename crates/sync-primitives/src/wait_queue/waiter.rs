@@ -204,6 +204,11 @@ fn advance<P: Protocol>(
             .map_or_else(|| protocol.attempt(&mut queue, turn), Step::Done)
         {
             Step::Done(output) => {
+                if stay.has_queued
+                    && let Some(next) = queue.line.front(node.lane)
+                {
+                    next.moved_up.set(Instant::now());
+                }
                 protocol.settle(&mut queue);
                 break Some(output);
             }

@@ -1,0 +1,232 @@
+//! Waiting, with a mutex released, for its data to change.
+
+pub(crate) mod raw;
+
+use std::{fmt, mem};
+
+use raw::RawCondvar;
+use sync_primitives::{WaitError, WaitLimit, shim::const_fn, wait_queue};
+
+use crate::MutexGuard;
+
+/// Lets threads and tasks release a [`Mutex`](crate::Mutex) and wait to be notified.
+///
+/// There are no spurious wake-ups, but the data may change again before the waiter has the mutex
+/// back, so the `while` forms are usually what you want. A wait always returns holding the mutex: a
+/// limit ends the wait for a notification, not the wait for the mutex. It panics if the mutex is
+/// poisoned by then. One `Condvar` may serve several mutexes.
+///
+/// ```
+/// use sync_hybrid::{Condvar, Mutex};
+///
+/// let (jobs, arrived) = (Mutex::new(Vec::new()), Condvar::new());
+/// std::thread::scope(|scope| {
+///     scope.spawn(|| {
+///         jobs.lock().push("job");
+///         arrived.notify_one();
+///     });
+///     let mut jobs = arrived.wait_while(jobs.lock(), |jobs| jobs.is_empty());
+///     assert_eq!(jobs.pop(), Some("job"));
+/// });
+/// ```
+#[doc(alias = "ConditionVariable")]
+pub struct Condvar {
+    raw: RawCondvar,
+}
+
+type Outcome<'a, T> = (MutexGuard<'a, T>, Result<(), WaitError>);
+
+impl Condvar {
+    const_fn! {
+        /// A condition variable with no waiters.
+        #[must_use]
+        pub const fn new() -> Self {
+            Self { raw: RawCondvar::new() }
+        }
+    }
+
+    /// Wakes the longest waiter, if there is one.
+    #[doc(alias = "Pulse")]
+    #[inline]
+    pub fn notify_one(&self) {
+        self.raw.notify_one();
+    }
+
+    /// Wakes everyone who is waiting now.
+    #[doc(alias = "PulseAll")]
+    #[inline]
+    pub fn notify_all(&self) {
+        self.raw.notify_all();
+    }
+
+    /// Releases the mutex, blocks until notified, and locks it again.
+    #[track_caller]
+    pub fn wait<'a, T: ?Sized>(&self, guard: MutexGuard<'a, T>) -> MutexGuard<'a, T> {
+        self.wait_within(guard, WaitLimit::NONE).0
+    }
+
+    /// Waits for as long as `condition` holds, checking it first and after each notification.
+    #[track_caller]
+    pub fn wait_while<'a, T: ?Sized>(
+        &self,
+        guard: MutexGuard<'a, T>,
+        condition: impl FnMut(&mut T) -> bool,
+    ) -> MutexGuard<'a, T> {
+        self.wait_while_within(guard, WaitLimit::NONE, condition).0
+    }
+
+    /// As [`wait`](Self::wait), with an error beside the guard if `limit` came before a
+    /// notification.
+    #[track_caller]
+    pub fn wait_within<'a, 'l, T: ?Sized>(
+        &self,
+        guard: MutexGuard<'a, T>,
+        limit: impl Into<WaitLimit<'l>>,
+    ) -> (MutexGuard<'a, T>, Result<(), WaitError>) {
+        let mutex = MutexGuard::mutex(&guard);
+        let mut notified = self.raw.notified(guard);
+        let outcome = wait_queue::wait_within(&mut notified, limit);
+        let unused = PassOn((outcome == Ok(true)).then_some(self));
+        let guard = match notified.held {
+            Some(guard) => guard,
+            None => mutex.lock(),
+        };
+        mem::forget(unused);
+        (guard, outcome.map(drop))
+    }
+
+    /// As [`wait_while`](Self::wait_while), with one limit for all of it. It times out only if
+    /// `condition` still holds.
+    #[track_caller]
+    pub fn wait_while_within<'a, 'l, T: ?Sized>(
+        &self,
+        guard: MutexGuard<'a, T>,
+        limit: impl Into<WaitLimit<'l>>,
+        mut condition: impl FnMut(&mut T) -> bool,
+    ) -> (MutexGuard<'a, T>, Result<(), WaitError>) {
+        let limit = limit.into().started();
+        let mut last = before_first_wait(guard, limit);
+        while must_wait(&mut last, &mut condition) {
+            last = self.wait_within(last.0, limit);
+        }
+        last
+    }
+
+    /// Awaits what [`wait`](Self::wait) blocks for. The first poll releases the mutex.
+    ///
+    /// Dropping the future leaves the mutex unlocked, and passes on a `notify_one` that it got.
+    pub fn wait_async<'a, T: ?Sized>(
+        &self,
+        guard: MutexGuard<'a, T>,
+    ) -> impl Future<Output = MutexGuard<'a, T>> {
+        wait_queue::Then::new(
+            self.wait_within_async(guard, WaitLimit::NONE),
+            |(guard, _)| guard,
+        )
+    }
+
+    /// Awaits what [`wait_while`](Self::wait_while) blocks for.
+    pub fn wait_while_async<'a, T: ?Sized>(
+        &self,
+        guard: MutexGuard<'a, T>,
+        condition: impl FnMut(&mut T) -> bool,
+    ) -> impl Future<Output = MutexGuard<'a, T>> {
+        wait_queue::Then::new(
+            self.wait_while_within_async(guard, WaitLimit::NONE, condition),
+            |(guard, _)| guard,
+        )
+    }
+
+    /// Awaits what [`wait_within`](Self::wait_within) blocks for. Unlike [`within`](crate::within),
+    /// it hands the guard back when the wait fails.
+    pub fn wait_within_async<'a, 'l, T: ?Sized>(
+        &self,
+        guard: MutexGuard<'a, T>,
+        limit: impl Into<WaitLimit<'l>>,
+    ) -> impl Future<Output = (MutexGuard<'a, T>, Result<(), WaitError>)> {
+        let limit = limit.into();
+        async move {
+            let mutex = MutexGuard::mutex(&guard);
+            let mut notified = self.raw.notified(guard);
+            let outcome = wait_queue::wait_within_async(&mut notified, limit).await;
+            let unused = PassOn((outcome == Ok(true)).then_some(self));
+            let guard = match notified.held {
+                Some(guard) => guard,
+                None => mutex.lock_async().await,
+            };
+            mem::forget(unused);
+            (guard, outcome.map(drop))
+        }
+    }
+
+    /// Awaits what [`wait_while_within`](Self::wait_while_within) blocks for.
+    pub fn wait_while_within_async<'a, 'l, T: ?Sized>(
+        &self,
+        guard: MutexGuard<'a, T>,
+        limit: impl Into<WaitLimit<'l>>,
+        mut condition: impl FnMut(&mut T) -> bool,
+    ) -> impl Future<Output = (MutexGuard<'a, T>, Result<(), WaitError>)> {
+        let limit = limit.into();
+        async move {
+            let limit = limit.started();
+            let mut last = before_first_wait(guard, limit);
+            while must_wait(&mut last, &mut condition) {
+                last = self.wait_within_async(last.0, limit).await;
+            }
+            last
+        }
+    }
+}
+
+fn before_first_wait<'a, T: ?Sized>(
+    guard: MutexGuard<'a, T>,
+    limit: WaitLimit<'_>,
+) -> Outcome<'a, T> {
+    (
+        guard,
+        if limit.is_cancelled() {
+            Err(WaitError::Cancelled)
+        } else {
+            Ok(())
+        },
+    )
+}
+
+/// Whether a `while` form goes round again. If not, `last` is its result.
+fn must_wait<T: ?Sized>(
+    (guard, result): &mut Outcome<'_, T>,
+    condition: &mut impl FnMut(&mut T) -> bool,
+) -> bool {
+    if *result == Err(WaitError::Cancelled) {
+        return false;
+    }
+    if !condition(guard) {
+        *result = Ok(());
+        return false;
+    }
+    result.is_ok()
+}
+
+/// Hands a `notify_one` to the next waiter if this one never gets the mutex back, because its
+/// future is dropped or the mutex is poisoned.
+struct PassOn<'a>(Option<&'a Condvar>);
+
+impl Drop for PassOn<'_> {
+    fn drop(&mut self) {
+        if let Some(condvar) = self.0 {
+            condvar.notify_one();
+        }
+    }
+}
+
+impl Default for Condvar {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for Condvar {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Condvar").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,31 @@
+//! Locks and signals that stay in user mode until there is contention, that threads and async tasks
+//! share, and whose every wait can time out or be cancelled.
+//!
+//! # Recipes
+//!
+//! A thread and a task on one lock, each with a limit:
+//!
+//! ```
+//! use std::time::Duration;
+//! use sync_hybrid::{Mutex, WaitError, block_on, within};
+//!
+//! static LOG: Mutex<Vec<&str>> = Mutex::new(Vec::new());
+//! let limit = Duration::from_secs(60);
+//!
+//! let thread = std::thread::spawn(move || LOG.lock_within(limit).map(|mut log| log.push("thread")));
+//! block_on(async { within(limit, LOG.lock_async()).await.map(|mut log| log.push("task")) })?;
+//! thread.join().unwrap()?;
+//! assert_eq!(LOG.lock().len(), 2);
+//! # Ok::<(), WaitError>(())
+//! ```
+
+mod condvar;
+mod mutex;
+mod semaphore;
+
+pub use condvar::Condvar;
+pub use mutex::{MappedMutexGuard, Mutex, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard};
+pub use semaphore::{OwnedPermit, Permit, ReleaseError, Semaphore};
+pub use sync_primitives::{
+    CancellationToken, WaitError, WaitLimit, Waitable, block_on, wait_any, wait_any_async, within,
+};

@@ -1,0 +1,105 @@
+//! What the four guards share: unlocking and poisoning, through a reference or an `Arc`.
+
+use std::ops::Deref;
+
+use sync_primitives::{
+    poison::{Entry, Poison},
+    shim::const_fn,
+};
+
+use super::{Mutex, raw::RawMutex};
+
+/// A mutex without its data.
+pub(super) struct Core {
+    pub(super) raw: RawMutex,
+    pub(super) poison: Poison,
+}
+
+impl Core {
+    const_fn! {
+        pub(super) const fn new() -> Self {
+            Self { raw: RawMutex::new(), poison: Poison::new() }
+        }
+    }
+}
+
+pub(super) trait HasCore {
+    fn core(&self) -> &Core;
+}
+
+impl HasCore for Core {
+    #[inline]
+    fn core(&self) -> &Core {
+        self
+    }
+}
+
+impl<T: ?Sized> HasCore for Mutex<T> {
+    #[inline]
+    fn core(&self) -> &Core {
+        &self.core
+    }
+}
+
+/// Proof that the mutex behind `P` is locked. Dropping it unlocks, and only then drops `P`.
+pub(super) struct Hold<P: Deref<Target: HasCore>> {
+    pub(super) mutex: P,
+    pub(super) entry: Entry,
+}
+
+impl<P: Deref<Target: HasCore>> Hold<P> {
+    /// # Safety
+    ///
+    /// The caller has just locked the mutex, and leaves the unlocking to the result.
+    #[inline]
+    pub(super) unsafe fn new(mutex: P) -> Self {
+        Self {
+            mutex,
+            entry: Entry::now(),
+        }
+    }
+
+    /// Drops the hold and panics if the mutex is poisoned.
+    #[inline]
+    #[track_caller]
+    pub(super) fn unpoisoned(self) -> Self {
+        if self.mutex.core().poison.is_set() {
+            drop(self);
+            sync_primitives::poison::refuse("Mutex", "lock_ignoring_poison");
+        }
+        self
+    }
+
+    /// Leaves the mutex locked, for another `Hold` to take over.
+    #[inline]
+    pub(super) fn disarm(self) -> Entry
+    where
+        P: Copy,
+    {
+        std::mem::ManuallyDrop::new(self).entry
+    }
+
+    pub(super) fn unlock_fair(self) {
+        self.mutex.core().raw.reserve_for_waiter();
+    }
+}
+
+impl<'a, T: ?Sized> Hold<&'a Mutex<T>> {
+    /// The same hold, without the type of the data.
+    #[inline]
+    pub(super) fn erase(self) -> Hold<&'a Core> {
+        Hold {
+            mutex: &self.mutex.core,
+            entry: self.disarm(),
+        }
+    }
+}
+
+impl<P: Deref<Target: HasCore>> Drop for Hold<P> {
+    #[inline]
+    fn drop(&mut self) {
+        let core = self.mutex.core();
+        core.poison.leave(self.entry);
+        core.raw.unlock();
+    }
+}

@@ -1,0 +1,265 @@
+//! The mutex's algorithm, apart from the data that it guards.
+//!
+//! The state is two bytes. `holder` is the lock itself. `waiters` sums up the queue, and is written
+//! only under the queue lock:
+//!
+//! | `waiters` | meaning | an unlock |
+//! |---|---|---|
+//! | 0 | nobody waits | does nothing more |
+//! | `ASLEEP` | all who wait are asleep | nudges the first |
+//! | `WAKING` | a nudged waiter has yet to try | leaves the queue alone, but for an audit |
+//! | either, and `RESERVED` | a waiter is overdue: only a nudged one may take the lock | as above |
+//!
+//! Speed comes from letting newcomers take a free lock, and from keeping one wake-up in flight.
+//! Fairness comes from `RESERVED`, which lasts for one acquisition. It is mostly the overdue waiter
+//! that sets it, while running, so the lock does not lie idle as a thread wakes up.
+//!
+//! Since the two bytes are apart, a thread unlocks with a plain store and a load, which halves the
+//! cost of a lock and unlock. The load may then miss a waiter that is just arriving; that waiter
+//! makes up for it (see [`Queue::doubt`]). It costs a task more to do so than a thread, so a task,
+//! whose rivals are likely to be tasks, unlocks with a swap instead, and says so in `holder`.
+
+use std::time::Duration;
+
+use sync_primitives::{
+    barrier,
+    shim::{
+        atomic::{
+            AtomicU8,
+            Ordering::{AcqRel, Acquire, Relaxed, Release},
+        },
+        const_fn,
+    },
+    wait_queue::{self, Key, Lane, Protocol, Queue, Spin, Step, Turn},
+};
+
+const FREE: u8 = 0;
+/// Held, and to be unlocked by a store.
+const HELD_PLAIN: u8 = 1;
+/// Held, and to be unlocked by a swap.
+const HELD_SWAP: u8 = 2;
+
+const ASLEEP: u8 = 1;
+const WAKING: u8 = 2;
+const RESERVED: u8 = 4;
+
+const LANE: Lane = Lane::FIRST;
+
+/// The gaps let a busy holder keep its cache line for many sections in a row.
+const SPIN: Spin = Spin::up_to(Duration::from_micros(8))
+    .with_gaps(Duration::from_nanos(250), Duration::from_micros(4));
+/// The lock is this waiter's as soon as it is free, and would lie idle while it woke up.
+const SPIN_RESERVED: Spin = Spin::up_to(Duration::from_micros(40));
+
+pub(crate) struct RawMutex {
+    holder: AtomicU8,
+    /// Always `Relaxed`: the queue lock orders the writers, and `settle` and `unlock` say what
+    /// makes an unlock see it. Elsewhere it is a hint.
+    waiters: AtomicU8,
+}
+
+impl RawMutex {
+    const_fn! {
+        pub(crate) const fn new() -> Self {
+            Self { holder: AtomicU8::new(FREE), waiters: AtomicU8::new(0) }
+        }
+    }
+
+    /// The wait for this lock, to pass to any of the forms in `wait_queue`.
+    #[inline]
+    pub(crate) fn acquire(&self) -> Lock<'_> {
+        Lock {
+            mutex: self,
+            ends_reservation: false,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn try_lock(&self) -> bool {
+        self.barge(Turn::NEWCOMER)
+    }
+
+    #[inline]
+    pub(crate) fn is_locked(&self) -> bool {
+        // Relaxed, with no partner: a hint.
+        self.holder.load(Relaxed) != FREE
+    }
+
+    /// Only the holder calls it. It reads the mutex after releasing it, so the caller must keep the
+    /// mutex alive until it returns.
+    #[inline]
+    pub(crate) fn unlock(&self) {
+        // Relaxed: the holder reads what it wrote itself.
+        if barrier::ASYMMETRIC && self.holder.load(Relaxed) == HELD_PLAIN {
+            // Release: pairs with the exchange in `take`.
+            self.holder.store(FREE, Release);
+            // Pairs with the heavy barrier that `queue.doubt()` in `settle` calls for.
+            barrier::light();
+        } else {
+            // Release: pairs with the exchange in `take`. Acquire: with the one in `settle`.
+            self.holder.swap(FREE, AcqRel);
+        }
+        let waiters = self.waiters.load(Relaxed);
+        if waiters != 0 {
+            self.after_contended_unlock(waiters);
+        }
+    }
+
+    /// Keeps newcomers out, from the next unlock until one of those who now wait has had the lock.
+    pub(crate) fn reserve_for_waiter(&self) {
+        if self.waiters.load(Relaxed) != 0 {
+            self.record(&wait_queue::lock(self.key()), true);
+        }
+    }
+
+    fn key(&self) -> Key {
+        Key::of(&self.holder)
+    }
+
+    #[inline]
+    fn is_reserved(&self) -> bool {
+        self.waiters.load(Relaxed) & RESERVED != 0
+    }
+
+    #[inline]
+    fn take(&self, turn: Turn) -> bool {
+        let held = if barrier::ASYMMETRIC && !turn.is_task() {
+            HELD_PLAIN
+        } else {
+            HELD_SWAP
+        };
+        // Acquire: pairs with the store or the swap in `unlock`.
+        self.holder
+            .compare_exchange(FREE, held, Acquire, Relaxed)
+            .is_ok()
+    }
+
+    #[inline]
+    fn barge(&self, turn: Turn) -> bool {
+        (!self.is_reserved() || self.end_stale_reservation()) && self.take(turn)
+    }
+
+    /// A reservation outlives a future that the patrol has set aside.
+    #[cold]
+    fn end_stale_reservation(&self) -> bool {
+        !self.is_locked() && {
+            let queue = wait_queue::lock(self.key());
+            if queue.is_empty() {
+                self.record(&queue, false);
+            }
+            queue.is_empty()
+        }
+    }
+
+    #[cold]
+    fn after_contended_unlock(&self, waiters: u8) {
+        if waiters & ASLEEP != 0 {
+            self.wake_next(false);
+        } else if wait_queue::audit_due() {
+            self.wake_next(true);
+        }
+    }
+
+    #[inline(never)]
+    fn wake_next(&self, is_audit: bool) {
+        let mut queue = wait_queue::lock(self.key());
+        let reserve = self.is_reserved() || (is_audit && queue.is_overdue(LANE));
+        if queue.woken(LANE) == 0 {
+            queue.nudge(LANE);
+        }
+        self.record(&queue, reserve);
+    }
+
+    /// Writes `waiters`, and returns whether the next unlock must nudge.
+    fn record(&self, queue: &Queue, reserve: bool) -> bool {
+        let reserved = if reserve { RESERVED } else { 0 };
+        let waiters = match (queue.woken(LANE), queue.asleep(LANE)) {
+            (0, 0) => 0,
+            (0, _) => ASLEEP | reserved,
+            _ => WAKING | reserved,
+        };
+        self.waiters.store(waiters, Relaxed);
+        waiters & ASLEEP != 0
+    }
+}
+
+/// One wait for a [`RawMutex`].
+pub(crate) struct Lock<'a> {
+    mutex: &'a RawMutex,
+    /// It has taken the lock out of the queue.
+    ends_reservation: bool,
+}
+
+impl Protocol for Lock<'_> {
+    type Output = ();
+
+    fn key(&self) -> Key {
+        self.mutex.key()
+    }
+
+    #[inline]
+    fn try_now(&mut self, turn: Turn) -> Option<()> {
+        self.mutex.barge(turn).then_some(())
+    }
+
+    fn spin(&mut self, turn: Turn) -> Option<()> {
+        let mutex = self.mutex;
+        let take_if_free = || !mutex.is_locked() && mutex.take(turn);
+        let won = if turn.is_woken() {
+            let spin = if mutex.is_reserved() {
+                SPIN_RESERVED
+            } else {
+                SPIN
+            };
+            spin.until(self.key(), || take_if_free().then_some(true))
+        } else if mutex.waiters.load(Relaxed) == 0 {
+            // Once others queue, one of them does the spinning.
+            SPIN.until(self.key(), || match mutex.waiters.load(Relaxed) {
+                0 => take_if_free().then_some(true),
+                _ => Some(false),
+            })
+        } else {
+            None
+        };
+        self.ends_reservation = won == Some(true);
+        self.ends_reservation.then_some(())
+    }
+
+    fn expects_waiters(&self) -> bool {
+        self.mutex.waiters.load(Relaxed) != 0
+    }
+
+    fn attempt(&mut self, queue: &mut Queue, turn: Turn) -> Step<()> {
+        let may_take = turn.is_woken() || queue.is_empty() || !self.mutex.is_reserved();
+        if may_take && self.mutex.take(turn) {
+            self.ends_reservation = true;
+            return Step::Done(());
+        }
+        if turn.is_overdue() {
+            self.mutex.waiters.store(WAKING | RESERVED, Relaxed);
+        }
+        Step::Spin
+    }
+
+    fn settle(&mut self, queue: &mut Queue) {
+        let mutex = self.mutex;
+        let reserve = mutex.is_reserved() && !self.ends_reservation;
+        if !mutex.record(queue, reserve) || self.ends_reservation {
+            return;
+        }
+        // Relaxed: either a heavy barrier comes before a second look, or the exchange below decides.
+        let holder = match mutex.holder.load(Relaxed) {
+            HELD_PLAIN => HELD_PLAIN,
+            // Release: pairs with the swap in `unlock`, which then sees `ASLEEP`. It changes nothing.
+            _ => mutex.holder.fetch_or(0, Release),
+        };
+        match holder {
+            HELD_SWAP => {}
+            HELD_PLAIN => queue.doubt(),
+            _ => {
+                queue.nudge(LANE);
+                mutex.record(queue, reserve);
+            }
+        }
+    }
+}

@@ -1,0 +1,250 @@
+//! The semaphore's algorithm.
+//!
+//! One word holds the free permits above three flags, which are written only under the queue lock:
+//!
+//! | flag | meaning |
+//! |---|---|
+//! | `ASLEEP` | an acquirer sleeps, or `wait_any` is watching |
+//! | `WAKING` | a nudged acquirer has yet to try, and will nudge the next if permits are left |
+//! | `RESERVED` | an acquirer is overdue: only nudged ones may take permits |
+//!
+//! Permits stay in the word until an acquirer takes all that it wants in one step. Sleepers are
+//! nudged in order, each once there is enough for it and for those nudged before it.
+
+use std::time::Duration;
+
+use sync_primitives::{
+    shim::{
+        atomic::{
+            AtomicUsize,
+            Ordering::{Acquire, Relaxed, Release},
+        },
+        const_fn,
+    },
+    wait_queue::{self, Key, Lane, Protocol, Queue, Signal, Spin, Step, Turn},
+};
+
+const ASLEEP: usize = 1;
+const WAKING: usize = 2;
+const RESERVED: usize = 4;
+const FLAGS: usize = ASLEEP | WAKING | RESERVED;
+const SHIFT: u32 = FLAGS.count_ones();
+
+pub(super) const MAX_PERMITS: usize = usize::MAX >> SHIFT;
+
+const ACQUIRERS: Lane = Lane::FIRST;
+const WATCHERS: Lane = Lane::SECOND;
+
+const SPIN: Spin = Spin::up_to(Duration::from_micros(8))
+    .with_gaps(Duration::from_nanos(250), Duration::from_micros(4));
+
+pub(super) struct RawSemaphore {
+    /// Releases and changes of the flags are all read-modify-writes of this word, so the later
+    /// always sees the earlier. Only permits carry data; every other access is `Relaxed`.
+    state: AtomicUsize,
+    pub(super) max: usize,
+}
+
+impl RawSemaphore {
+    const_fn! {
+        /// Takes `permits <= max <= MAX_PERMITS`.
+        pub(super) const fn new(permits: usize, max: usize) -> Self {
+            Self { state: AtomicUsize::new(permits << SHIFT), max }
+        }
+    }
+
+    #[inline]
+    pub(super) fn available(&self) -> usize {
+        // Acquire: pairs with the update in `add`, for those who only watch.
+        self.state.load(Acquire) >> SHIFT
+    }
+
+    /// The wait for `permits`, of at most `max`.
+    #[inline]
+    pub(super) fn acquire(&self, permits: usize) -> Take<'_> {
+        Take {
+            semaphore: self,
+            permits,
+            reservation: None,
+        }
+    }
+
+    /// Adds as many permits as `amount` says, given the room for them, or refuses with it.
+    /// Returns how many were free before.
+    #[inline]
+    pub(super) fn add(&self, amount: impl Fn(usize) -> Option<usize>) -> Option<usize> {
+        let mut after = 0;
+        let raise = |state: usize| {
+            after = state + (amount(self.max - (state >> SHIFT))? << SHIFT);
+            Some(after)
+        };
+        // Release: pairs with the update in `take`, the load in `available` and the update in `settle_with`.
+        let before = self.state.fetch_update(Release, Relaxed, raise).ok()?;
+        if after & ASLEEP != 0 {
+            self.after_contended_release(after);
+        }
+        Some(before >> SHIFT)
+    }
+
+    #[cold]
+    fn after_contended_release(&self, state: usize) {
+        let is_spoken_for = state & WAKING != 0 && state >> SHIFT == 1;
+        if !is_spoken_for {
+            self.settle_with(&mut wait_queue::lock(self.key()), None);
+        }
+    }
+
+    /// Takes `permits` unless one of the flags in `unless` is set, and returns the state before.
+    #[inline]
+    fn take(&self, permits: usize, unless: usize) -> Result<usize, usize> {
+        let lower = |state: usize| {
+            state
+                .checked_sub(permits << SHIFT)
+                .filter(|_| state & unless == 0)
+        };
+        // Acquire: pairs with the update in `add`.
+        self.state.fetch_update(Acquire, Relaxed, lower)
+    }
+
+    #[inline]
+    fn barge(&self, permits: usize) -> bool {
+        match self.take(permits, RESERVED) {
+            Ok(state) if state & FLAGS == 0 => true,
+            outcome => self.barge_past_waiters(permits, outcome),
+        }
+    }
+
+    #[cold]
+    fn barge_past_waiters(&self, permits: usize, outcome: Result<usize, usize>) -> bool {
+        match outcome {
+            // A waiter has just been passed over, and one that wants many is not even nudged.
+            Ok(_) => {
+                if permits > 0 && wait_queue::audit_due() {
+                    let mut queue = wait_queue::lock(self.key());
+                    let reservation = queue.is_overdue(ACQUIRERS).then_some(true);
+                    self.settle_with(&mut queue, reservation);
+                }
+                true
+            }
+            // A reservation outlives a future that the patrol has set aside.
+            Err(state) if permits > 0 && state >> SHIFT >= permits => {
+                self.settle_with(&mut wait_queue::lock(self.key()), None);
+                self.take(permits, RESERVED).is_ok()
+            }
+            Err(_) => permits == 0,
+        }
+    }
+
+    /// Records the queue in the flags, and wakes whoever can go on. `reservation` starts or ends one.
+    fn settle_with(&self, queue: &mut Queue, reservation: Option<bool>) {
+        loop {
+            let flag = |flag: usize, is_set: bool| if is_set { flag } else { 0 };
+            let record = |state: usize| {
+                let reserved = reservation.unwrap_or(state & RESERVED != 0);
+                let flags = flag(ASLEEP, queue.asleep(ACQUIRERS) + queue.len(WATCHERS) > 0)
+                    | flag(WAKING, queue.woken(ACQUIRERS) > 0)
+                    | flag(RESERVED, reserved && queue.len(ACQUIRERS) > 0);
+                Some(state & !FLAGS | flags)
+            };
+            // Acquire: pairs with the update in `add`, on behalf of the watchers.
+            let (Ok(state) | Err(state)) = self.state.fetch_update(Acquire, Relaxed, record);
+            let free = state >> SHIFT;
+
+            let mut has_woken = free > 0 && queue.grant_all(WATCHERS, 0) > 0;
+            let mut spare = free.saturating_sub(queue.woken_units(ACQUIRERS));
+            while let Some(left) = queue
+                .next_units(ACQUIRERS)
+                .and_then(|wanted| spare.checked_sub(wanted))
+            {
+                spare = left;
+                has_woken |= queue.nudge(ACQUIRERS);
+            }
+            if !has_woken {
+                return;
+            }
+        }
+    }
+}
+
+/// What `wait_any` watches for: a free permit, which it leaves there.
+impl Signal for RawSemaphore {
+    fn key(&self) -> Key {
+        Key::of(&self.state)
+    }
+
+    fn lane(&self) -> Lane {
+        WATCHERS
+    }
+
+    fn try_take(&self) -> bool {
+        self.available() > 0
+    }
+
+    fn expects_waiters(&self) -> bool {
+        self.state.load(Relaxed) & FLAGS != 0
+    }
+
+    fn settle(&self, queue: &mut Queue) {
+        self.settle_with(queue, None);
+    }
+}
+
+/// One wait for permits.
+pub(super) struct Take<'a> {
+    semaphore: &'a RawSemaphore,
+    permits: usize,
+    /// Whether the next `settle` starts or ends a reservation.
+    reservation: Option<bool>,
+}
+
+impl Protocol for Take<'_> {
+    type Output = ();
+
+    fn key(&self) -> Key {
+        Signal::key(self.semaphore)
+    }
+
+    fn units(&self) -> usize {
+        self.permits
+    }
+
+    #[inline]
+    fn try_now(&mut self, _: Turn) -> Option<()> {
+        self.semaphore.barge(self.permits).then_some(())
+    }
+
+    fn spin(&mut self, turn: Turn) -> Option<()> {
+        // Once others queue, one of them does the spinning.
+        let unless = if turn.is_woken() { 0 } else { FLAGS };
+        if self.semaphore.state.load(Relaxed) & unless != 0 {
+            return None;
+        }
+        SPIN.until(self.key(), || {
+            self.semaphore.take(self.permits, unless).ok()
+        })?;
+        self.reservation = Some(false);
+        Some(())
+    }
+
+    fn expects_waiters(&self) -> bool {
+        Signal::expects_waiters(self.semaphore)
+    }
+
+    fn attempt(&mut self, queue: &mut Queue, turn: Turn) -> Step<()> {
+        let has_priority = turn.is_woken() || queue.len(ACQUIRERS) == 0;
+        if self
+            .semaphore
+            .take(self.permits, if has_priority { 0 } else { RESERVED })
+            .is_ok()
+        {
+            self.reservation = Some(false);
+            return Step::Done(());
+        }
+        self.reservation = turn.is_overdue().then_some(true);
+        Step::Spin
+    }
+
+    fn settle(&mut self, queue: &mut Queue) {
+        self.semaphore.settle_with(queue, self.reservation.take());
+    }
+}
