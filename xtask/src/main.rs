@@ -79,7 +79,7 @@ const TASKS: &[Task] = &[
     },
     Task {
         name: "bench",
-        usage: "[FILTER]... [--quick] [--no-run] [--stored] [--verbose] [--features LIST]",
+        usage: "[FILTER]... [--quick] [--report] [--no-run] [--stored] [--verbose] [--features LIST]",
         about: bench::ABOUT,
         run: bench::run,
     },

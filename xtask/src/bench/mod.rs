@@ -1,7 +1,10 @@
 //! `cargo xtask bench`: builds the targets that a filter needs, and runs their cases.
 
+mod chart;
 mod filter;
+mod machine;
 mod record;
+mod report;
 mod store;
 mod table;
 
@@ -22,6 +25,7 @@ pub const ABOUT: &str = "\
 Measures each construct against its peers, and ends with a table.
 FILTER      a target (`hybrid`), or the start of a case's name, with `*` for any text
 --quick     shorter samples, stored apart from the full ones
+--report    also writes docs/performance.md, from the latest result of every case
 --no-run    only builds, and lists the cases
 --stored    measures nothing, and shows the results of earlier runs
 --verbose   shows criterion's output too
@@ -38,6 +42,7 @@ struct Options {
 
 pub fn run(workspace: &Workspace, mut args: Args) -> Result {
     let stored = args.flag("--stored");
+    let report = args.flag("--report");
     let options = Options {
         quick: args.flag("--quick"),
         no_run: args.flag("--no-run"),
@@ -60,10 +65,13 @@ pub fn run(workspace: &Workspace, mut args: Args) -> Result {
         };
     }
     print!("{}", table::render(&records));
-    match failed.is_empty() {
-        true => Ok(()),
-        false => Err(format!("these cases failed: {}", failed.join(", ")).into()),
+    if !failed.is_empty() {
+        return Err(format!("these cases failed: {}", failed.join(", ")).into());
     }
+    if report {
+        report::write(&store)?;
+    }
+    Ok(())
 }
 
 /// Returns the records, and the names of the cases that failed.
@@ -79,6 +87,7 @@ fn measure_all(
     let programs = targets.iter().map(|target| build(target, options));
     let programs = programs.collect::<Result<Vec<_>>>()?;
 
+    let machine = machine::describe(options.quick)?;
     let (mut records, mut failed) = (Vec::new(), Vec::new());
     for (target, program) in targets.iter().zip(programs) {
         let listing = command(&program, "--list").read()?;
@@ -96,6 +105,7 @@ fn measure_all(
                 Ok(mut record) => {
                     record["group"] = target.name.as_str().into();
                     record["features"] = options.features.clone().into();
+                    record["machine"] = machine.as_str().into();
                     records.push(Record::parse(&record)?);
                     store.put(record, &names)?;
                     eprintln!("{name} ({:.1} s)", start.elapsed().as_secs_f64());

@@ -14,6 +14,8 @@ pub struct Record {
     /// The benchmark target.
     pub group: String,
     pub name: String,
+    /// Where and how it was measured.
+    pub machine: String,
     /// The figure that the case is judged by.
     pub metric: String,
     /// Why the case has no contenders, if so.
@@ -59,6 +61,7 @@ impl Record {
         let record = Self {
             group: text(&record["group"]),
             name,
+            machine: text(&record["machine"]),
             metric: text(&record["metric"]),
             not_run: record["not_run"].as_str().map(str::to_owned),
             contenders: list(&record["contenders"]).map(Contender::parse).collect(),
@@ -184,7 +187,10 @@ mod tests {
     use super::*;
 
     fn record(metric: &str, target: f64, our_cpu: f64) -> Record {
-        let contender = |name, role, figures: [f64; 3], cpu| json!({ "name": name, "role": role, "figures": { metric: figures, "cpu": [cpu] } });
+        let contender = |name, role, rounds: [f64; 3], cpu| {
+            let figures = json!({ metric: rounds, "cpu": [cpu] });
+            json!({ "name": name, "role": role, "figures": figures })
+        };
         let contenders = [
             contender("ours", "ours", [9.0, 90.0, 8.0], our_cpu),
             contender("high", "peer", [18.0; 3], 1.0),

@@ -1,12 +1,15 @@
 //! The latest record of each case, one JSON line each, so that a filtered run replaces only its own.
 
-use std::path::PathBuf;
-use std::{fs, io};
+use std::fs;
+use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
 use super::record::Record;
 use crate::{Result, Workspace};
+
+/// The records behind the report. A new checkout's store starts from them.
+pub const PUBLISHED: &str = "docs/performance/results.jsonl";
 
 pub struct Store {
     path: PathBuf,
@@ -17,12 +20,14 @@ impl Store {
     pub fn open(workspace: &Workspace, quick: bool) -> Result<Self> {
         let file = if quick { "quick.jsonl" } else { "full.jsonl" };
         let path = workspace.target_dir.join("bench-results").join(file);
-        let content = match fs::read_to_string(&path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => String::new(),
-            other => other?,
+        let sources = [Some(&*path), (!quick).then_some(Path::new(PUBLISHED))];
+        let Some(source) = sources.into_iter().flatten().find(|path| path.exists()) else {
+            let lines = Vec::new();
+            return Ok(Self { path, lines });
         };
+        let content = fs::read_to_string(source)?;
         let lines: serde_json::Result<_> = content.lines().map(serde_json::from_str).collect();
-        let lines = lines.map_err(|error| format!("{} is damaged: {error}", path.display()))?;
+        let lines = lines.map_err(|error| format!("{} is damaged: {error}", source.display()))?;
         Ok(Self { path, lines })
     }
 
@@ -30,14 +35,17 @@ impl Store {
         self.lines.iter().map(Record::parse).collect()
     }
 
+    pub fn content(&self) -> String {
+        self.lines.iter().map(|line| format!("{line}\n")).collect()
+    }
+
     /// Saves a record. `names` are all the cases of its target, in order.
     pub fn put(&mut self, record: Value, names: &[&str]) -> Result {
         merge(&mut self.lines, record, names);
-        let content: String = self.lines.iter().map(|line| format!("{line}\n")).collect();
         fs::create_dir_all(self.path.with_file_name(""))?;
         // Renamed into place, so that an interrupted run keeps the earlier results.
         let draft = self.path.with_extension("tmp");
-        fs::write(&draft, content)?;
+        fs::write(&draft, self.content())?;
         Ok(fs::rename(draft, &self.path)?)
     }
 }

@@ -5,12 +5,20 @@ use super::record::{Check, Contender, Record};
 /// The metrics that follow the judged one, where they were measured.
 const COLUMNS: [&str; 6] = ["time", "cpu", "fairness", "p50", "p99", "worst"];
 
+/// Rows of cells, the headings first.
+pub type Rows = Vec<Vec<String>>;
+
 /// Each contender's figures, and then one line for each case.
 pub fn render(records: &[Record]) -> String {
-    let mut out = String::new();
-    let mut details = vec![["case", "contender", "figure"].map(String::from).to_vec()];
-    details[0].extend(COLUMNS.map(String::from));
-    let mut summary = vec![SUMMARY_HEAD.map(String::from).to_vec()];
+    let all: Vec<&Record> = records.iter().collect();
+    let [details, summary] = [details(&all), summary(&all)].map(|rows| align(&rows));
+    format!("\n{details}\n{summary}\n{}\n", tally(records))
+}
+
+/// A row for each contender of each case.
+pub fn details(records: &[&Record]) -> Rows {
+    let mut rows = vec![["case", "contender", "figure"].map(String::from).to_vec()];
+    rows[0].extend(COLUMNS.map(String::from));
     for record in records {
         for (index, contender) in record.contenders.iter().enumerate() {
             let case = if index == 0 { &record.name } else { "" };
@@ -20,15 +28,20 @@ pub fn render(records: &[Record]) -> String {
                 true => String::new(),
                 false => median(contender, metric),
             }));
-            details.push(row);
+            rows.push(row);
         }
-        summary.extend(summary_rows(record));
     }
-    out += &format!("\n{}\n{}\n", align(&details), align(&summary));
-    out + &tally(records) + "\n"
+    without_empty_columns(rows)
 }
 
-pub const SUMMARY_HEAD: [&str; 8] = [
+/// Each case against its targets.
+pub fn summary(records: &[&Record]) -> Rows {
+    let mut rows = vec![SUMMARY_HEAD.map(String::from).to_vec()];
+    rows.extend(records.iter().flat_map(|record| summary_rows(record)));
+    without_empty_columns(rows)
+}
+
+const SUMMARY_HEAD: [&str; 8] = [
     "case",
     "ours",
     "against",
@@ -40,7 +53,7 @@ pub const SUMMARY_HEAD: [&str; 8] = [
 ];
 
 /// The case against its best peer, and a row for each further target.
-pub fn summary_rows(record: &Record) -> Vec<Vec<String>> {
+fn summary_rows(record: &Record) -> Vec<Vec<String>> {
     let mut first = vec![String::new(); SUMMARY_HEAD.len()];
     first[0] = record.name.clone();
     if let Some(reason) = &record.not_run {
@@ -88,7 +101,7 @@ pub fn tally(records: &[Record]) -> String {
 }
 
 /// A contender's name, in brackets if it takes no part in the ratio.
-pub fn label(contender: &Contender) -> String {
+fn label(contender: &Contender) -> String {
     match contender.is_reference {
         true => format!("({})", contender.name),
         false => contender.name.clone(),
@@ -100,7 +113,7 @@ pub fn median(contender: &Contender, metric: &str) -> String {
     figure.map_or_else(String::new, |figure| quantity(metric, figure))
 }
 
-pub fn with_spread(contender: &Contender, metric: &str) -> String {
+fn with_spread(contender: &Contender, metric: &str) -> String {
     let figure = median(contender, metric) + suffix(metric);
     match contender.spread(metric) {
         Some(spread) => format!("{figure} ±{:.0}%", spread * 100.0),
@@ -134,18 +147,24 @@ pub fn quantity(metric: &str, figure: f64) -> String {
     format!("{scaled:.decimals$}{unit}")
 }
 
-/// Pads the cells, and leaves out the columns that hold only their heading.
-fn align(rows: &[Vec<String>]) -> String {
-    let width = |column: usize| {
-        let used = rows[1..].iter().any(|row| !row[column].is_empty());
-        let widths = rows.iter().map(|row| row[column].chars().count());
-        widths.max().filter(|_| used)
-    };
-    let widths: Vec<_> = (0..rows[0].len()).map(width).collect();
+fn without_empty_columns(mut rows: Rows) -> Rows {
+    for column in (1..rows[0].len()).rev() {
+        if rows[1..].iter().all(|row| row[column].is_empty()) {
+            rows.iter_mut().for_each(|row| drop(row.remove(column)));
+        }
+    }
+    rows
+}
+
+fn align(rows: &Rows) -> String {
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
+    let widths: Vec<usize> = (0..rows[0].len()).filter_map(width).collect();
     let line = |row: &Vec<String>| {
         let cells = row.iter().zip(&widths);
-        let cells = cells.filter_map(|(cell, width)| Some(format!("{cell:0$}  ", (*width)?)));
-        cells.collect::<String>().trim_end().to_owned() + "\n"
+        let cells: String = cells
+            .map(|(cell, width)| format!("{cell:width$}  "))
+            .collect();
+        cells.trim_end().to_owned() + "\n"
     };
     rows.iter().map(line).collect()
 }

@@ -1,0 +1,182 @@
+//! The report's SVG charts.
+
+use super::record::{Check, Record};
+use super::table::quantity;
+
+const WIDTH: f64 = 820.0;
+const INK: &str = "#1f2328";
+const GRID: &str = "#d8dee4";
+const AHEAD: &str = "#0969da";
+const MISSED: &str = "#d1480f";
+const NEUTRAL: &str = "#8c959f";
+
+/// A bar for each case, from 1 to its ratio on a logarithmic axis. `None` if no case has a ratio.
+pub fn ratios(title: &str, records: &[Record]) -> Option<String> {
+    const ROW: f64 = 18.0;
+    const TOP: f64 = 84.0;
+    let rows = records.iter().filter_map(|r| Some((r, r.ratio()?)));
+    let rows: Vec<(&Record, Check)> = rows.collect();
+    let longest = rows.iter().map(|(r, _)| r.name.chars().count()).max()?;
+    let (left, right) = (24.0 + 6.8 * longest as f64, WIDTH - 200.0);
+    let bottom = TOP + ROW * rows.len() as f64;
+    let mut svg = Svg::new(title, bottom + 16.0);
+    let key = "Left of 1 is better. Orange: a target is missed. Whisker: quartiles. ▲: target.";
+    svg.text((12.0, 44.0), "start", key);
+
+    // Bars beyond the axis are cut off; the label has the figure.
+    let x = |ratio: f64| left + (right - left) * ((ratio.log2() + 4.0) / 6.0).clamp(0.0, 1.0);
+    for (power, label) in (-4..).zip(["≤ 1/16", "1/8", "1/4", "1/2", "1", "2", "≥ 4"]) {
+        let x = x(2_f64.powi(power));
+        svg.line(
+            (x, TOP - 4.0),
+            (x, bottom),
+            if power == 0 { INK } else { GRID },
+            1.0,
+        );
+        svg.text((x, TOP - 14.0), "middle", label);
+    }
+    for (index, (record, ratio)) in rows.iter().enumerate() {
+        let y = TOP + ROW * (index as f64 + 0.5);
+        let colour = match record.met() {
+            Some(false) => MISSED,
+            _ if ratio.value < 1.0 => AHEAD,
+            _ => NEUTRAL,
+        };
+        svg.text((left - 12.0, y), "end", &record.name);
+        svg.line((x(1.0), y), (x(ratio.value), y), colour, 11.0);
+        svg.line((x(ratio.spread.0), y), (x(ratio.spread.1), y), INK, 1.0);
+        if let Some(limit) = ratio.limit {
+            svg.triangle((x(limit), y + 2.0));
+        }
+        let missed = if colour == MISSED { " (missed)" } else { "" };
+        let label = format!("{:.2} × {}{missed}", ratio.value, ratio.against);
+        svg.text((right + 14.0, y), "start", &label);
+    }
+    Some(svg.finish())
+}
+
+/// A point for each contender: worst wait across, throughput up. `None` if it lacks the figures.
+pub fn waits(title: &str, record: &Record) -> Option<String> {
+    let (left, right, top, bottom) = (84.0, WIDTH - 130.0, 76.0, 340.0);
+    let points = record.contenders.iter().filter_map(|contender| {
+        let (worst, time) = (contender.median("worst")?, contender.median("time")?);
+        Some((contender.name.as_str(), worst.max(1.0).log10(), 1e9 / time))
+    });
+    let points: Vec<(&str, f64, f64)> = points.collect();
+    let first = points.iter().map(|p| p.1).reduce(f64::min)?.floor();
+    let last = points.iter().map(|p| p.1).reduce(f64::max)?.floor() + 1.0;
+    let fastest = points.iter().map(|p| p.2).reduce(f64::max)?;
+    let step = round_step(fastest / 5.0);
+    let steps = (fastest / step).floor() + 1.0;
+    let x = |decade: f64| left + (right - left) * (decade - first) / (last - first);
+    let y = |rate: f64| bottom - (bottom - top) * rate / (steps * step);
+
+    let mut svg = Svg::new(title, bottom + 52.0);
+    svg.text(
+        (12.0, 48.0),
+        "start",
+        "Operations per second. Up and left is better.",
+    );
+    svg.text(
+        ((left + right) / 2.0, bottom + 36.0),
+        "middle",
+        "Worst wait (logarithmic)",
+    );
+    for decade in first as i32..=last as i32 {
+        let x = x(decade.into());
+        svg.line((x, top), (x, bottom), GRID, 1.0);
+        svg.text(
+            (x, bottom + 14.0),
+            "middle",
+            &quantity("worst", 10_f64.powi(decade)),
+        );
+    }
+    for rate in (0..=steps as u32).map(|n| f64::from(n) * step) {
+        svg.line((left, y(rate)), (right, y(rate)), GRID, 1.0);
+        svg.text((left - 8.0, y(rate)), "end", &short(rate));
+    }
+    let mut places: Vec<(&str, Point)> = points.iter().map(|p| (p.0, (x(p.1), y(p.2)))).collect();
+    places.sort_by(|a, b| a.1.1.total_cmp(&b.1.1));
+    // Where each dot and label starts, and its width.
+    let mut taken: Vec<(Point, f64)> = places
+        .iter()
+        .map(|(_, p)| ((p.0 - 6.0, p.1), 12.0))
+        .collect();
+    for &(name, dot) in &places {
+        let (mut label, width) = ((dot.0 + 12.0, dot.1), 7.0 * name.chars().count() as f64);
+        while taken.iter().any(|&((x, y), other)| {
+            (y - label.1).abs() < 13.0 && x < label.0 + width && label.0 < x + other
+        }) {
+            label.1 += 2.0;
+        }
+        taken.push((label, width));
+        svg.line(dot, (label.0 - 2.0, label.1), NEUTRAL, 1.0);
+        svg.text(label, "start", name);
+    }
+    places.sort_by_key(|(name, _)| *name == "ours");
+    for (name, dot) in places {
+        svg.dot(dot, if name == "ours" { AHEAD } else { NEUTRAL });
+    }
+    Some(svg.finish())
+}
+
+/// The least of 1, 2 and 5 times a power of ten that is at least `step`.
+fn round_step(step: f64) -> f64 {
+    let power = 10_f64.powf(step.log10().floor());
+    let factor = [1.0, 2.0, 5.0].into_iter().find(|f| f * power >= step);
+    power * factor.unwrap_or(10.0)
+}
+
+fn short(number: f64) -> String {
+    match number {
+        1e6.. => format!("{} M", number / 1e6),
+        1e3.. => format!("{} k", number / 1e3),
+        _ => format!("{number}"),
+    }
+}
+
+type Point = (f64, f64);
+
+struct Svg(String);
+
+impl Svg {
+    /// The background is opaque, so that the chart reads on a dark page too.
+    fn new(title: &str, height: f64) -> Self {
+        let title = escape(title);
+        Self(format!(
+            "<svg xmlns='http://www.w3.org/2000/svg' width='{WIDTH}' height='{height}' \
+             viewBox='0 0 {WIDTH} {height}' font-family='sans-serif' font-size='12' fill='{INK}'>\n\
+             <title>{title}</title>\n\
+             <rect width='100%' height='100%' fill='white'/>\n\
+             <text x='12' y='24' font-size='15' font-weight='bold'>{title}</text>\n"
+        ))
+    }
+
+    /// `y` is the middle of the line of text.
+    fn text(&mut self, (x, y): Point, anchor: &str, text: &str) {
+        let (y, text) = (y + 4.0, escape(text));
+        self.0 += &format!("<text x='{x:.1}' y='{y:.1}' text-anchor='{anchor}'>{text}</text>\n");
+    }
+
+    fn line(&mut self, (x1, y1): Point, (x2, y2): Point, colour: &str, width: f64) {
+        let path = format!("M{x1:.1} {y1:.1}L{x2:.1} {y2:.1}");
+        self.0 += &format!("<path d='{path}' stroke='{colour}' stroke-width='{width}'/>\n");
+    }
+
+    fn triangle(&mut self, (x, y): Point) {
+        self.0 += &format!("<path d='M{x:.1} {y:.1}l4 7h-8z'/>\n");
+    }
+
+    fn dot(&mut self, (x, y): Point, colour: &str) {
+        let style = format!("r='6' fill='{colour}' stroke='white'");
+        self.0 += &format!("<circle cx='{x:.1}' cy='{y:.1}' {style}/>\n");
+    }
+
+    fn finish(self) -> String {
+        self.0 + "</svg>\n"
+    }
+}
+
+fn escape(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;")
+}
