@@ -3,17 +3,25 @@
 pub mod alloc;
 mod drops;
 mod fuse;
+#[cfg(all(feature = "hazards", not(loom)))]
+pub mod hazards;
+mod hooked_waker;
 pub mod linearizability;
+pub mod os;
 mod panics;
+mod process;
 mod rng;
 mod scale;
+mod send;
 mod task;
 pub mod trace;
 mod watchdog;
 
 pub use drops::{Counted, Drops};
 pub use fuse::{Fragile, Fuse, Operation};
+pub use hooked_waker::{WakerEvent, hooked_waker};
 pub use panics::{assert_panics, panic_message};
+pub use process::in_own_process;
 pub use rng::Rng;
 pub use scale::scaled;
 pub use task::{CountingWaker, poll_once, poll_with};

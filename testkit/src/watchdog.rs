@@ -10,6 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
+pub(crate) const NOT_RUN: &str = "NOT RUN:";
 const TICK: Duration = Duration::from_millis(100);
 
 /// A minute's worth of ticks, or `TESTKIT_PATIENCE` seconds' worth. Miri and emulators get more.
@@ -70,18 +71,14 @@ impl Drop for Watchdog {
 /// It neither allocates while the wait is short nor touches the thread's park token.
 #[track_caller]
 pub fn wait_until(mut condition: impl FnMut() -> bool) {
-    const NAP: Duration = Duration::from_micros(100);
+    const NAP: Duration = Duration::from_micros(30);
     const QUICK_TRIES: u32 = 1000;
 
-    for attempt in 0..QUICK_TRIES {
+    for _ in 0..QUICK_TRIES {
         if condition() {
             return;
         }
-        if attempt < 8 {
-            thread::yield_now();
-        } else {
-            thread::sleep(NAP);
-        }
+        thread::sleep(NAP);
     }
     // A third of the watchdog's allowance, so that this more exact report comes first.
     for _ in 0..allowed_ticks() * 100 / 3 {
@@ -98,7 +95,7 @@ pub fn wait_until(mut condition: impl FnMut() -> bool) {
 
 /// Says, past the test harness's capture, that the calling test could not make its check here.
 pub fn not_run(reason: &str) {
-    report(&format!("NOT RUN: `{}`: {reason}", test_name()));
+    report(&format!("{NOT_RUN} `{}`: {reason}", test_name()));
 }
 
 /// The harness names each test's thread after the test.

@@ -1,0 +1,124 @@
+//! A release wakes few, and nobody is passed over for long.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::task::Poll;
+use std::thread::{self, sleep};
+use std::time::Duration;
+
+use crate::hazards::Suite;
+use crate::hazards::form::{Form, Limit};
+use crate::hazards::scene::{Party, Scene};
+use crate::os::ThreadProbe;
+use crate::{WakerEvent, hooked_waker, or_not_run, scaled, wait_until};
+
+/// Each turn lasts as long as a waiter should be passed over in all, so this is generous.
+const BEARABLE_TURNS: usize = 50;
+
+/// A thread that takes the gate again the moment it has let go. It stays for a millisecond after
+/// its rival has queued, so that a rival that is slow to be scheduled loses no turns by that.
+#[derive(Default)]
+struct Greedy {
+    turns: AtomicUsize,
+    rival_got_in: AtomicBool,
+}
+
+impl Greedy {
+    fn start(scene: &Scene) -> (Arc<Self>, Party<()>) {
+        let greedy = Arc::new(Self::default());
+        let state = Arc::clone(&greedy);
+        let party = scene.spawn(move |scene| {
+            let done = || state.rival_got_in.load(Relaxed);
+            while !done() && state.turns() <= BEARABLE_TURNS {
+                scene.holding(|| {
+                    state.turns.fetch_add(1, Relaxed);
+                    wait_until(|| scene.waiters() > 0 || done());
+                    sleep(Duration::from_millis(1));
+                });
+            }
+        });
+        wait_until(|| greedy.turns() > 0);
+        (greedy, party)
+    }
+
+    fn turns(&self) -> usize {
+        self.turns.load(Relaxed)
+    }
+
+    #[track_caller]
+    fn stop(&self, party: Party<()>) {
+        self.rival_got_in.store(true, Relaxed);
+        party.finish();
+        assert!(self.turns() <= BEARABLE_TURNS, "the waiter starved");
+    }
+}
+
+/// A thread gets its turn against a greedy holder.
+pub fn thread_does_not_starve(suite: &Suite) {
+    for form in [Form::Block, Form::BlockWithin(Limit::idle())] {
+        let scene = suite.scene();
+        let (greedy, party) = Greedy::start(&scene);
+        assert_eq!(scene.wait(&form), Ok(()));
+        greedy.stop(party);
+        scene.assert_at_rest();
+    }
+}
+
+/// So does a task whose executor is always slower than the holder.
+pub fn task_does_not_starve(suite: &Suite) {
+    let scene = suite.scene();
+    let (greedy, party) = Greedy::start(&scene);
+    let mut task = scene.task(Limit::None);
+    while task.poll().is_pending() {
+        wait_until(|| task.is_woken());
+        sleep(Duration::from_micros(200));
+    }
+    greedy.stop(party);
+    scene.assert_at_rest();
+}
+
+/// One release wakes about one of a hundred tasks.
+pub fn herd_of_tasks(suite: &Suite) {
+    let scene = suite.scene();
+    let held = scene.hold();
+    let (releaser, woken) = (held.thread(), Arc::new(AtomicUsize::new(0)));
+    let waker = hooked_waker({
+        let woken = Arc::clone(&woken);
+        // The backstop wakes more of them later, from its own thread, since nobody polls.
+        move |event| {
+            if event == WakerEvent::Wake && thread::current().id() == releaser {
+                woken.fetch_add(1, Relaxed);
+            }
+        }
+    });
+    let mut tasks: Vec<_> = (0..scaled(100)).map(|_| scene.task(Limit::None)).collect();
+    for task in &mut tasks {
+        assert_eq!(task.poll_with(&waker), Poll::Pending);
+    }
+    held.release();
+    let woken = woken.load(Relaxed);
+    assert!((1..=2).contains(&woken), "one release woke {woken} tasks");
+}
+
+/// While a hundred threads pass one by one, a typical one sleeps a few times and not fifty.
+pub fn herd_of_threads(suite: &Suite) {
+    const THREADS: usize = 100;
+
+    or_not_run!(ThreadProbe::current());
+    let scene = suite.scene();
+    let held = scene.hold();
+    let count_sleeps = |scene: &Scene| {
+        let probe = ThreadProbe::current().expect("probes are available");
+        let before = probe.sleeps();
+        let linger = || sleep(Duration::from_micros(100));
+        assert_eq!(scene.wait_and(&Form::Block, linger), Ok(()));
+        probe.sleeps() - before
+    };
+    let threads: Vec<_> = (0..THREADS).map(|_| scene.spawn(count_sleeps)).collect();
+    scene.await_waiters(THREADS);
+    held.release();
+    let mut sleeps: Vec<_> = threads.into_iter().map(Party::finish).collect();
+    sleeps.sort_unstable();
+    assert!(sleeps[THREADS / 2] <= 10, "sleeps per thread: {sleeps:?}");
+    scene.assert_at_rest();
+}

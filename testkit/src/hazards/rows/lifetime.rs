@@ -1,0 +1,114 @@
+//! Waiters that outlive their construct, and waits that outlive their thread's locals.
+
+use std::cell::Cell;
+use std::pin::Pin;
+use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use crate::hazards::Suite;
+use crate::hazards::form::{Form, Limit};
+use crate::hazards::gate::Gate;
+use crate::hazards::scene::{Scene, nothing};
+use crate::{in_own_process, poll_once};
+
+/// Memory that is never freed on purpose stays reachable from here, which satisfies leak checkers.
+static KEPT: Mutex<Vec<AtomicPtr<()>>> = Mutex::new(Vec::new());
+
+fn keep<T: ?Sized>(pointer: *const T) {
+    let pointer = AtomicPtr::new(pointer.cast::<()>().cast_mut());
+    KEPT.lock().unwrap().push(pointer);
+}
+
+/// Queues several futures and forgets them, so that a release leaves some in the queue.
+fn leak_waiters(gate: &dyn Gate) {
+    for _ in 0..3 {
+        let future = Box::into_raw(gate.boxed_wait(&nothing));
+        keep(future);
+        // SAFETY: the pointer is from a box that is never freed, moved from or used again.
+        let future = unsafe { Pin::new_unchecked(&mut *future) };
+        assert!(poll_once(future).is_pending());
+    }
+}
+
+/// Pending futures are forgotten, their construct is dropped, and a new one takes its address.
+pub fn leaked_waiter(suite: &Suite) {
+    let body = || {
+        let old = suite.scene();
+        let held = suite.is_lock().then(|| old.hold());
+        leak_waiters(&*old.gate);
+        if let Some(held) = held {
+            held.release();
+        }
+        let mut gate = Arc::clone(&old.gate);
+        drop(old);
+        Arc::get_mut(&mut gate).expect("the last handle").renew();
+        keep(Arc::into_raw(Arc::clone(&gate)));
+
+        let scene = Scene::new(gate, suite.kind);
+        let held = scene.hold();
+        // A future is queued when its poll returns; the count of waiters may include leaked ones.
+        let mut task = scene.queue_task(Limit::None);
+        let thread = suite
+            .is_lock()
+            .then(|| scene.spawn(|scene| scene.wait(&Form::Block)));
+        let brief = Form::BlockWithin(Limit::For(Duration::from_millis(2)));
+        assert!(scene.wait(&brief).is_err());
+        held.release();
+        assert_eq!(task.finish(), Ok(()));
+        if let Some(thread) = thread {
+            thread.assert_gets_in();
+        }
+    };
+    // Leaked waiters would be counted by any later test whose object reuses their address.
+    if cfg!(miri) {
+        body()
+    } else {
+        in_own_process(body)
+    }
+}
+
+struct AtExit(Cell<Option<Box<dyn FnOnce()>>>);
+
+impl Drop for AtExit {
+    fn drop(&mut self) {
+        if let Some(work) = self.0.take() {
+            work();
+        }
+    }
+}
+
+thread_local! {
+    static AT_EXIT: AtExit = const { AtExit(Cell::new(None)) };
+}
+
+/// A thread-local's destructor waits, whether it runs before or after the library's own.
+pub fn thread_exit(suite: &Suite) {
+    for form in suite.forms() {
+        for registered_first in [false, true] {
+            let (early, late) = (suite.scene(), suite.scene());
+            let holds = [early.hold(), late.hold()];
+            let got_in = Arc::new(AtomicBool::new(false));
+            let at_exit = {
+                let (late, form, got_in) = (late.clone(), form.clone(), Arc::clone(&got_in));
+                move || got_in.store(late.wait(&form).is_ok(), Relaxed)
+            };
+            let form = form.clone();
+            let thread = early.spawn(move |early| {
+                if registered_first {
+                    AT_EXIT.with(|_| ());
+                }
+                let outcome = early.wait(&form);
+                AT_EXIT.with(|slot| slot.0.set(Some(Box::new(at_exit))));
+                outcome
+            });
+            for (scene, held) in [&early, &late].into_iter().zip(holds) {
+                scene.await_waiters(1);
+                held.release();
+            }
+            thread.assert_gets_in();
+            assert!(got_in.load(Relaxed), "the destructor's wait failed");
+            late.assert_at_rest();
+        }
+    }
+}

@@ -1,0 +1,23 @@
+//! The rows. Each is a function of the [`Suite`](super::Suite), named as its test is.
+
+mod abandon;
+mod broadcast;
+mod cost;
+mod fairness;
+mod lifetime;
+mod limits;
+mod load;
+mod neglect;
+mod stray;
+mod wakers;
+
+pub use abandon::*;
+pub use broadcast::*;
+pub use cost::*;
+pub use fairness::*;
+pub use lifetime::*;
+pub use limits::*;
+pub use load::*;
+pub use neglect::*;
+pub use stray::*;
+pub use wakers::*;
