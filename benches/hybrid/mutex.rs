@@ -117,7 +117,7 @@ fn wait_cases(suite: &mut Suite) {
         let case = suite.case(format!("mutex/short-waits/{threads}t"));
         enter!(all, case.metric(Metric::WorstWait), short_waits(threads));
 
-        let case = suite.case(format!("mutex/fairness/{threads}t")).longer(3.0);
+        let case = suite.case(format!("mutex/fairness/{threads}t")).longer(2.0);
         enter!(all, case.metric(Metric::Fairness), contended(threads, LONG));
     }
 }

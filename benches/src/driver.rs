@@ -12,8 +12,8 @@ use crate::{Case, Metric, Run, Sample, Suite, cores, machine};
 
 /// The fewest samples that criterion accepts.
 const ROUNDS: usize = 10;
-const FULL_WINDOW: Duration = Duration::from_millis(60);
-const QUICK_WINDOW: Duration = Duration::from_millis(18);
+const FULL_WINDOW: Duration = Duration::from_millis(50);
+const QUICK_WINDOW: Duration = Duration::from_millis(15);
 const WATCHDOG: Duration = Duration::from_secs(600);
 
 /// Runs a benchmark target whose cases `modules` declare.

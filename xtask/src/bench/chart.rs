@@ -4,6 +4,7 @@ use super::record::{Check, Record};
 use super::table::quantity;
 
 const WIDTH: f64 = 820.0;
+const PLOT_LEFT: f64 = 84.0;
 const INK: &str = "#1f2328";
 const GRID: &str = "#d8dee4";
 const AHEAD: &str = "#0969da";
@@ -17,7 +18,7 @@ pub fn ratios(title: &str, records: &[Record]) -> Option<String> {
     let rows = records.iter().filter_map(|r| Some((r, r.ratio()?)));
     let rows: Vec<(&Record, Check)> = rows.collect();
     let longest = rows.iter().map(|(r, _)| r.name.chars().count()).max()?;
-    let (left, right) = (24.0 + 6.8 * longest as f64, WIDTH - 200.0);
+    let (left, right) = (24.0 + 7.2 * longest as f64, WIDTH - 200.0);
     let bottom = TOP + ROW * rows.len() as f64;
     let mut svg = Svg::new(title, bottom + 16.0);
     let key = "Left of 1 is better. Orange: a target is missed. Whisker: quartiles. ▲: target.";
@@ -57,7 +58,7 @@ pub fn ratios(title: &str, records: &[Record]) -> Option<String> {
 
 /// A point for each contender: worst wait across, throughput up. `None` if it lacks the figures.
 pub fn waits(title: &str, record: &Record) -> Option<String> {
-    let (left, right, top, bottom) = (84.0, WIDTH - 130.0, 76.0, 340.0);
+    let (left, right, top, bottom) = (PLOT_LEFT, WIDTH - 130.0, 76.0, 340.0);
     let points = record.contenders.iter().filter_map(|contender| {
         let (worst, time) = (contender.median("worst")?, contender.median("time")?);
         Some((contender.name.as_str(), worst.max(1.0).log10(), 1e9 / time))
@@ -82,42 +83,49 @@ pub fn waits(title: &str, record: &Record) -> Option<String> {
         "middle",
         "Worst wait (logarithmic)",
     );
-    for decade in first as i32..=last as i32 {
-        let x = x(decade.into());
+    let ticks = (first as i32..=last as i32).flat_map(|n| [1.0, 3.0].map(|f| f * 10_f64.powi(n)));
+    for wait in ticks.filter(|wait| wait.log10() < last + 0.1) {
+        let x = x(wait.log10());
         svg.line((x, top), (x, bottom), GRID, 1.0);
-        svg.text(
-            (x, bottom + 14.0),
-            "middle",
-            &quantity("worst", 10_f64.powi(decade)),
-        );
+        svg.text((x, bottom + 14.0), "middle", &quantity("worst", wait));
     }
     for rate in (0..=steps as u32).map(|n| f64::from(n) * step) {
         svg.line((left, y(rate)), (right, y(rate)), GRID, 1.0);
         svg.text((left - 8.0, y(rate)), "end", &short(rate));
     }
-    let mut places: Vec<(&str, Point)> = points.iter().map(|p| (p.0, (x(p.1), y(p.2)))).collect();
-    places.sort_by(|a, b| a.1.1.total_cmp(&b.1.1));
+    let places = points.iter().map(|p| (p.0, (x(p.1), y(p.2))));
+    scatter(&mut svg, places.collect());
+    Some(svg.finish())
+}
+
+/// Draws named dots. Each name goes to the nearest place beside its dot that is still free.
+fn scatter(svg: &mut Svg, mut dots: Vec<(&str, Point)>) {
     // Where each dot and label starts, and its width.
-    let mut taken: Vec<(Point, f64)> = places
-        .iter()
-        .map(|(_, p)| ((p.0 - 6.0, p.1), 12.0))
-        .collect();
-    for &(name, dot) in &places {
-        let (mut label, width) = ((dot.0 + 12.0, dot.1), 7.0 * name.chars().count() as f64);
-        while taken.iter().any(|&((x, y), other)| {
-            (y - label.1).abs() < 13.0 && x < label.0 + width && label.0 < x + other
-        }) {
-            label.1 += 2.0;
-        }
-        taken.push((label, width));
-        svg.line(dot, (label.0 - 2.0, label.1), NEUTRAL, 1.0);
-        svg.text(label, "start", name);
+    let mut taken: Vec<(Point, f64)> = dots.iter().map(|(_, p)| ((p.0 - 6.0, p.1), 12.0)).collect();
+    for &(name, dot) in &dots {
+        let width = 6.8 * name.chars().count() as f64;
+        let shifts = (0..50).flat_map(|n| [-4.0, 4.0].map(|step| step * f64::from(n)));
+        let mut places =
+            shifts.flat_map(|dy| [12.0, -12.0 - width].map(|dx| (dot.0 + dx, dot.1 + dy)));
+        let free = |place: &Point| {
+            let hits = |&((x, y), other): &(Point, f64)| {
+                (y - place.1).abs() < 13.0 && x < place.0 + width && place.0 < x + other
+            };
+            place.0 > PLOT_LEFT && !taken.iter().any(hits)
+        };
+        let place = places.find(free).unwrap_or(dot);
+        taken.push((place, width));
+        let (x, anchor) = match place.0 < dot.0 {
+            true => (place.0 + width, "end"),
+            false => (place.0, "start"),
+        };
+        svg.line(dot, (x, place.1), NEUTRAL, 1.0);
+        svg.text((x, place.1), anchor, name);
     }
-    places.sort_by_key(|(name, _)| *name == "ours");
-    for (name, dot) in places {
+    dots.sort_by_key(|(name, _)| *name == "ours");
+    for (name, dot) in dots {
         svg.dot(dot, if name == "ours" { AHEAD } else { NEUTRAL });
     }
-    Some(svg.finish())
 }
 
 /// The least of 1, 2 and 5 times a power of ten that is at least `step`.
