@@ -5,8 +5,8 @@
 
 use std::io::Write;
 use std::panic::Location;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, LazyLock};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
@@ -14,7 +14,7 @@ pub(crate) const NOT_RUN: &str = "NOT RUN:";
 const TICK: Duration = Duration::from_millis(100);
 
 /// A minute's worth of ticks, or `TESTKIT_PATIENCE` seconds' worth. Miri and emulators get more.
-fn allowed_ticks() -> u64 {
+static ALLOWED_TICKS: LazyLock<u64> = LazyLock::new(|| {
     let emulated = cfg!(miri) || std::env::var_os("QEMU_LD_PREFIX").is_some();
     let seconds = match std::env::var("TESTKIT_PATIENCE") {
         Ok(text) => text.parse().expect("TESTKIT_PATIENCE is in whole seconds"),
@@ -22,7 +22,7 @@ fn allowed_ticks() -> u64 {
         Err(_) => 60,
     };
     seconds * 1000 / TICK.as_millis() as u64
-}
+});
 
 /// Aborts the process unless it is dropped in time. See [`watchdog`].
 #[derive(Debug)]
@@ -36,7 +36,9 @@ pub struct Watchdog {
 /// Watches the calling test until the result is dropped: `let _watchdog = watchdog();`.
 #[track_caller]
 pub fn watchdog() -> Watchdog {
-    let (test, place, ticks) = (test_name(), Location::caller(), allowed_ticks());
+    let (test, place, ticks) = (test_name(), Location::caller(), *ALLOWED_TICKS);
+    // Written out now, since what hangs may be the allocator.
+    let last_words = format!("\nwatchdog: `{test}` ({place}) hangs\n");
     let finished = Arc::new(AtomicBool::new(false));
     let flag = Arc::clone(&finished);
     let watch = move || {
@@ -46,7 +48,7 @@ pub fn watchdog() -> Watchdog {
             }
             thread::park_timeout(TICK);
         }
-        report(&format!("watchdog: `{test}` ({place}) hangs"));
+        let _ = std::io::stderr().write_all(last_words.as_bytes());
         std::process::abort();
     };
     let thread = thread::Builder::new().name("watchdog".into()).spawn(watch);
@@ -68,7 +70,7 @@ impl Drop for Watchdog {
 
 /// Returns once `condition` holds, and panics if it has not after some twenty seconds of trying.
 ///
-/// It neither allocates while the wait is short nor touches the thread's park token.
+/// Under a watchdog it does not allocate, and it never touches the thread's park token.
 #[track_caller]
 pub fn wait_until(mut condition: impl FnMut() -> bool) {
     const NAP: Duration = Duration::from_micros(30);
@@ -81,7 +83,7 @@ pub fn wait_until(mut condition: impl FnMut() -> bool) {
         thread::sleep(NAP);
     }
     // A third of the watchdog's allowance, so that this more exact report comes first.
-    for _ in 0..allowed_ticks() * 100 / 3 {
+    for _ in 0..*ALLOWED_TICKS * 100 / 3 {
         if condition() {
             return;
         }

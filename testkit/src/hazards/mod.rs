@@ -20,10 +20,10 @@
 //!
 //! The mutex's tests in `sync-hybrid` show a whole adapter.
 
+mod executors;
 mod form;
 mod gate;
 mod occupancy;
-#[doc(hidden)]
 pub mod rows;
 mod scene;
 mod suite;
@@ -31,6 +31,7 @@ mod suite;
 use std::fmt::Debug;
 use std::time::Duration;
 
+pub use executors::{EXECUTORS, Executor, yield_now};
 pub use suite::Suite;
 pub use sync_primitives::{WaitError, WaitLimit};
 

@@ -1,10 +1,9 @@
 //! Many parties at once: exclusion holds, everyone finishes, and the construct ends free.
 
-use std::thread::{self, sleep};
+use std::thread::sleep;
 use std::time::Duration;
 
-use sync_primitives::block_on;
-
+use crate::hazards::executors::{self, Executor, yield_now};
 use crate::hazards::form::{Form, Limit};
 use crate::hazards::scene::{BoxFuture, Party, Scene};
 use crate::hazards::{Suite, WaitError};
@@ -106,8 +105,7 @@ pub fn crowd_on_two_cpus(suite: &Suite) {
 }
 
 /// Threads and tasks all queue on one object, and then keep passing through it.
-/// `execute` spawns the tasks, and returns when all have finished.
-fn threads_and_tasks(suite: &Suite, execute: fn(Vec<BoxFuture<()>>)) {
+fn threads_and_tasks(suite: &Suite, execute: Executor) {
     const THREADS: usize = 3;
     const TASKS: usize = scaled(8);
 
@@ -123,7 +121,7 @@ fn threads_and_tasks(suite: &Suite, execute: fn(Vec<BoxFuture<()>>)) {
         Box::pin(async move {
             for _ in 0..passes {
                 assert_eq!(scene.future(limit.clone()).await, Ok(()));
-                smol::future::yield_now().await;
+                yield_now().await;
             }
         })
     };
@@ -137,54 +135,22 @@ fn threads_and_tasks(suite: &Suite, execute: fn(Vec<BoxFuture<()>>)) {
     scene.assert_at_rest();
 }
 
-fn on_tokio(builder: &mut tokio::runtime::Builder, tasks: Vec<BoxFuture<()>>) {
-    let runtime = builder.build().expect("cannot start tokio");
-    let handles: Vec<_> = tasks.into_iter().map(|task| runtime.spawn(task)).collect();
-    for handle in handles {
-        runtime.block_on(handle).expect("a task panicked");
-    }
-}
-
 /// The tasks share one thread, so one that blocked would stop them all.
 pub fn under_tokio_current_thread(suite: &Suite) {
-    threads_and_tasks(suite, |tasks| {
-        on_tokio(&mut tokio::runtime::Builder::new_current_thread(), tasks);
-    });
+    threads_and_tasks(suite, executors::tokio_current_thread);
 }
 
 /// The tasks move between two workers.
 pub fn under_tokio_multi_thread(suite: &Suite) {
-    threads_and_tasks(suite, |tasks| {
-        let mut builder = tokio::runtime::Builder::new_multi_thread();
-        on_tokio(builder.worker_threads(2), tasks);
-    });
+    threads_and_tasks(suite, executors::tokio_multi_thread);
 }
 
 /// Two threads run a smol executor.
 pub fn under_smol(suite: &Suite) {
-    threads_and_tasks(suite, |mut tasks| {
-        let executor = smol::Executor::new();
-        let run = |tasks: Vec<BoxFuture<()>>| {
-            let handles: Vec<_> = tasks.into_iter().map(|task| executor.spawn(task)).collect();
-            for handle in handles {
-                smol::future::block_on(executor.run(handle));
-            }
-        };
-        let half = tasks.split_off(tasks.len() / 2);
-        thread::scope(|scope| {
-            scope.spawn(|| run(half));
-            run(tasks);
-        });
-    });
+    threads_and_tasks(suite, executors::smol);
 }
 
 /// Each task has a thread and `block_on`.
 pub fn under_no_runtime(suite: &Suite) {
-    threads_and_tasks(suite, |tasks| {
-        thread::scope(|scope| {
-            for task in tasks {
-                scope.spawn(|| block_on(task));
-            }
-        });
-    });
+    threads_and_tasks(suite, executors::no_runtime);
 }
