@@ -39,6 +39,8 @@ pub mod model;
 pub mod poison;
 #[doc(hidden)]
 pub mod shim;
+#[doc(hidden)]
+pub mod thread_id;
 
 mod block_on;
 mod clock;

@@ -34,6 +34,7 @@ pub fn check_bounded(preemptions: usize, body: impl Fn() + Send + Sync + 'static
     builder.check(move || {
         // The first use of a global orders its thread before all later users, and so would hide races.
         table::touch_globals();
+        crate::thread_id::touch_globals();
         timer::touch_globals();
         token::tree::touch_globals();
         let _ = &*CLOCK;

@@ -6,6 +6,7 @@ mod block_on;
 mod futex;
 mod limit;
 mod spin;
+mod thread_id;
 mod timer;
 mod token;
 mod token_callbacks;
