@@ -1,7 +1,15 @@
 //! Benchmarks of sync-collections, one module per construct.
 
+mod bag;
+mod queue;
+mod sequence;
+mod stack;
+
 fn main() {
     benches::main(&[
         // Each module's `cases`, in the order of the table.
+        queue::cases,
+        stack::cases,
+        bag::cases,
     ]);
 }

@@ -1,2 +1,4 @@
 //! The integration tests, a module for each collection.
 #![cfg(not(loom))]
+
+mod sequences;

@@ -1,2 +1,4 @@
 //! Loom models of the shipped code, a module for each collection.
 #![cfg(loom)]
+
+mod sequences;

@@ -1,0 +1,80 @@
+//! What a blocking collection asks of its store.
+
+use crossbeam_queue::{ArrayQueue, SegQueue};
+
+use crate::{ConcurrentBag, ConcurrentQueue, ConcurrentStack};
+
+/// A collection that threads add to and take from at the same time, without waiting for room or
+/// for an item. It chooses the order.
+///
+/// An implementation gives out each item that it accepted exactly once. One that does not is a bug,
+/// but never a cause of undefined behaviour.
+///
+/// ```
+/// use std::collections::BinaryHeap;
+/// use std::sync::Mutex;
+/// use sync_collections::ProducerConsumer;
+///
+/// #[derive(Default)]
+/// struct GreatestFirst(Mutex<BinaryHeap<u32>>);
+///
+/// impl ProducerConsumer<u32> for GreatestFirst {
+///     fn try_add(&self, item: u32) -> Result<(), u32> {
+///         self.0.lock().unwrap().push(item);
+///         Ok(())
+///     }
+///
+///     fn try_take(&self) -> Option<u32> {
+///         self.0.lock().unwrap().pop()
+///     }
+/// }
+///
+/// let store = GreatestFirst::default();
+/// assert_eq!([1, 3, 2].map(|item| store.try_add(item)), [Ok(()); 3]);
+/// assert_eq!(store.try_take(), Some(3));
+/// ```
+#[doc(alias = "IProducerConsumerCollection")]
+pub trait ProducerConsumer<T> {
+    /// Adds `item`.
+    ///
+    /// # Errors
+    ///
+    /// Hands `item` back if the collection refuses it, for instance because it is full.
+    fn try_add(&self, item: T) -> Result<(), T>;
+
+    /// Removes an item, or returns `None` if there is none.
+    fn try_take(&self) -> Option<T>;
+}
+
+macro_rules! unbounded_store {
+    ($($store:ident),*) => {$(
+        /// Never refuses an item.
+        impl<T> ProducerConsumer<T> for $store<T> {
+            #[inline]
+            fn try_add(&self, item: T) -> Result<(), T> {
+                self.push(item);
+                Ok(())
+            }
+
+            #[inline]
+            fn try_take(&self) -> Option<T> {
+                self.pop()
+            }
+        }
+    )*};
+}
+
+unbounded_store!(ConcurrentQueue, ConcurrentStack, ConcurrentBag, SegQueue);
+
+/// Refuses an item when it is full.
+impl<T> ProducerConsumer<T> for ArrayQueue<T> {
+    #[inline]
+    fn try_add(&self, item: T) -> Result<(), T> {
+        self.push(item)
+    }
+
+    #[inline]
+    fn try_take(&self) -> Option<T> {
+        self.pop()
+    }
+}
