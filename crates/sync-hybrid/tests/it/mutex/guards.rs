@@ -146,8 +146,9 @@ fn a_guard_excludes_across_await() {
 #[test]
 fn unlock_fair_lets_the_waiter_in_before_the_unlocker() {
     type Shared = Arc<Mutex<Vec<&'static str>>>;
+    type HoldAndUnlockFair = fn(&Shared, &mut dyn FnMut());
     let _watchdog = watchdog();
-    let guards: [fn(&Shared, &mut dyn FnMut()); 4] = [
+    let guards: [HoldAndUnlockFair; 4] = [
         |mutex, held| (mutex.lock(), held()).0.unlock_fair(),
         |mutex, held| (mutex.lock_owned(), held()).0.unlock_fair(),
         |mutex, held| {
