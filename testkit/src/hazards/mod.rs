@@ -48,6 +48,13 @@ pub enum Kind {
     Pulse,
 }
 
+impl Kind {
+    /// Whether it is taken and given back, rather than signalled.
+    fn is_lock(self) -> bool {
+        matches!(self, Self::Exclusive | Self::Shared)
+    }
+}
+
 /// Adapts one construct, in one mode, to the suite.
 ///
 /// Each form of wait calls `inside` once if it succeeds, while it has whatever it took, and gives

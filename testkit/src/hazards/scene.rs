@@ -144,9 +144,18 @@ impl Scene {
         &self,
         work: impl FnOnce(&Self) -> R + Send + 'static,
     ) -> Party<R> {
+        self.queue_unless(|| false, work)
+    }
+
+    #[track_caller]
+    fn queue_unless<R: Send + 'static>(
+        &self,
+        count_is_lost: impl Fn() -> bool,
+        work: impl FnOnce(&Self) -> R + Send + 'static,
+    ) -> Party<R> {
         let before = self.waiters();
         let party = self.spawn(work);
-        wait_until(|| self.waiters() > before || party.is_finished());
+        wait_until(|| self.waiters() > before || party.is_finished() || count_is_lost());
         assert!(!party.is_finished(), "a wait at a shut gate returned");
         party
     }
@@ -155,6 +164,15 @@ impl Scene {
     #[track_caller]
     pub(super) fn queue(&self, form: Form) -> Party<Outcome> {
         self.queue_with(move |scene| scene.wait(&form))
+    }
+
+    /// Queues a thread behind a task that nobody polls. A held lock may wake that task for no
+    /// reason and then set it aside, after which the count says nothing; the row then goes on
+    /// without knowing, which to a lock makes no difference.
+    #[track_caller]
+    pub(super) fn queue_behind(&self, is_woken: impl Fn() -> bool, form: Form) -> Party<Outcome> {
+        let count_is_lost = || self.kind.is_lock() && is_woken();
+        self.queue_unless(count_is_lost, move |scene| scene.wait(&form))
     }
 
     /// A task that has not been polled yet.
@@ -178,7 +196,7 @@ impl Scene {
     #[track_caller]
     pub(super) fn assert_at_rest(&self) {
         assert_eq!(self.waiters(), 0, "waiters left in the queue");
-        if matches!(self.kind, Kind::Exclusive | Kind::Shared) {
+        if self.kind.is_lock() {
             assert!(self.try_wait(), "it did not end free");
             self.holding(nothing);
         }

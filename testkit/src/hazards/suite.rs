@@ -57,9 +57,8 @@ impl Suite {
         }
     }
 
-    /// Whether it is taken and given back, rather than signalled.
     pub(super) fn is_lock(&self) -> bool {
-        matches!(self.kind, Kind::Exclusive | Kind::Shared)
+        self.kind.is_lock()
     }
 
     /// The forms that take a limit.

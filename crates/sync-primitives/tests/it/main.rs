@@ -5,6 +5,7 @@ mod auto_traits;
 mod block_on;
 mod futex;
 mod limit;
+mod planted_faults;
 mod spin;
 mod thread_id;
 mod timer;

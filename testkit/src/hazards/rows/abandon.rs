@@ -20,13 +20,13 @@ pub fn abandoned_by_drop(suite: &Suite) {
             let scene = suite.scene();
             let held = scene.hold();
             let first = scene.queue_task(Limit::None);
-            let second = scene.queue(form.clone());
+            let second = scene.queue_behind(|| first.is_woken(), form.clone());
             if after_release {
                 held.release();
                 drop(first);
             } else {
                 drop(first);
-                assert_eq!(scene.waiters(), 1, "a dropped future leaves the queue");
+                scene.await_waiters(1);
                 held.release();
             }
             second.assert_gets_in();
@@ -69,7 +69,7 @@ pub fn abandoned_by_a_task_at_its_limit(suite: &Suite) {
                 ready => assert_eq!(ready, Poll::Ready(Err(WaitError::TimedOut))),
             }
         };
-        let second = scene.queue(Form::Block);
+        let second = scene.queue_behind(|| first.is_woken(), Form::Block);
         held.release();
         token.cancel();
         sleep(deadline.saturating_duration_since(Instant::now()));
@@ -92,7 +92,7 @@ pub fn abandoned_by_token(suite: &Suite) {
                 if round == 0 {
                     token.cancel();
                     assert_eq!(first.finish(), Err(WaitError::Cancelled));
-                    assert_eq!(scene.waiters(), 1, "a cancelled wait leaves the queue");
+                    scene.await_waiters(1);
                     return (None, second);
                 }
                 (Some(first), second)

@@ -14,7 +14,7 @@ pub fn neglected_before_a_thread(suite: &Suite) {
         let scene = suite.scene();
         let held = scene.hold();
         let mut neglected = scene.queue_task(Limit::None);
-        let other = scene.queue(form);
+        let other = scene.queue_behind(|| neglected.is_woken(), form);
         held.release();
         other.assert_gets_in();
         assert_eq!(neglected.finish(), Ok(()));
@@ -56,7 +56,7 @@ pub fn neglected_by_the_hundred(suite: &Suite) {
     let neglected: Vec<_> = (0..FUTURES)
         .map(|_| scene.queue_task(Limit::None))
         .collect();
-    let other = scene.queue(Form::Block);
+    let other = scene.queue_behind(|| neglected[0].is_woken(), Form::Block);
     held.release();
     // Ticks, which a suspended process does not use up. The bound is far from the promised 50 ms,
     // and is passed only if each future costs a delay of its own.

@@ -24,7 +24,7 @@ pub fn stray_unpark(suite: &Suite) {
         waiter.thread().unpark();
         // Time for a wrong return to show; the result does not depend on it.
         thread::sleep(Duration::from_millis(1));
-        assert_eq!(scene.waiters(), 1, "the waiter left");
+        assert!(!waiter.is_finished(), "the waiter left");
         held.release();
         waiter.assert_gets_in();
     }
@@ -59,7 +59,7 @@ pub fn stray_signal(suite: &Suite) {
         or_not_run!(probe.interrupt());
         wait_until(|| probe.sleeps() > sleeps);
     }
-    assert_eq!(scene.waiters(), waiters.len(), "a waiter left");
+    scene.await_waiters(waiters.len());
     held.release();
     for waiter in waiters {
         waiter.assert_gets_in();

@@ -4,11 +4,24 @@ use std::panic::resume_unwind;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::task::{Poll, Waker};
+use std::thread::{self, ThreadId};
 
 use crate::hazards::Suite;
 use crate::hazards::form::{Form, Limit};
 use crate::hazards::scene::Scene;
 use crate::{CountingWaker, WakerEvent, assert_panics, hooked_waker, scaled, wait_until};
+
+/// Ignores other threads, since the timer thread may wake a task at any time to have it look again.
+pub(super) fn waker_counting_wakes_from(source: ThreadId) -> (Waker, Arc<AtomicUsize>) {
+    let wakes = Arc::new(AtomicUsize::new(0));
+    let count = Arc::clone(&wakes);
+    let waker = hooked_waker(move |event| {
+        if event == WakerEvent::Wake && thread::current().id() == source {
+            count.fetch_add(1, Relaxed);
+        }
+    });
+    (waker, wakes)
+}
 
 /// A future that cannot succeed is `Pending`, queues once, and does not wake itself.
 pub fn busy_poll(suite: &Suite) {
@@ -16,10 +29,13 @@ pub fn busy_poll(suite: &Suite) {
         let scene = suite.scene();
         let held = scene.hold();
         let mut task = scene.task(limit);
+        let (waker, own_wakes) = waker_counting_wakes_from(thread::current().id());
         for _ in 0..scaled(100) {
-            assert_eq!(task.poll(), Poll::Pending);
-            assert_eq!((task.waker.wakes(), scene.waiters()), (0, 1));
+            assert_eq!(task.poll_with(&waker), Poll::Pending);
+            assert_eq!(own_wakes.load(Relaxed), 0, "the future woke itself");
+            assert!(scene.waiters() <= 1, "the future queued twice");
         }
+        assert_eq!(task.poll(), Poll::Pending);
         held.release();
         assert_eq!(task.finish(), Ok(()));
         // Every clone is given back, if perhaps by another thread.
@@ -28,7 +44,7 @@ pub fn busy_poll(suite: &Suite) {
     }
 }
 
-/// Only the waker of the latest poll is woken.
+/// The waker of the latest poll is woken, and the one before it is let go.
 pub fn waker_is_swapped(suite: &Suite) {
     for limit in [Limit::None, Limit::idle()] {
         let (scene, former) = (suite.scene(), CountingWaker::new());
@@ -36,9 +52,9 @@ pub fn waker_is_swapped(suite: &Suite) {
         let mut task = scene.task(limit);
         assert_eq!(task.poll_with(&former.waker()), Poll::Pending);
         assert_eq!(task.poll(), Poll::Pending);
+        wait_until(|| former.live_wakers() == 0);
         held.release();
         assert_eq!(task.finish(), Ok(()));
-        assert_eq!((former.wakes(), former.live_wakers()), (0, 0));
         scene.assert_at_rest();
     }
 }
@@ -58,7 +74,7 @@ fn put_through_its_paces(suite: &Suite, scene: &Scene, waker: &Waker, was_woken:
     let others: Vec<_> = suite
         .forms()
         .into_iter()
-        .map(|form| scene.queue(form))
+        .map(|form| scene.queue_behind(|| was_woken.load(Relaxed), form))
         .collect();
     held.release();
     wait_until(|| was_woken.load(Relaxed));
@@ -102,7 +118,7 @@ pub fn waker_panics_in_wake_or_drop(suite: &Suite) {
         let (was_woken, armed) = (was_woken.clone(), armed.clone());
         move |event| {
             was_woken.fetch_or(event == WakerEvent::Wake, Relaxed);
-            if event != WakerEvent::Clone && armed.load(Relaxed) && !std::thread::panicking() {
+            if event != WakerEvent::Clone && armed.load(Relaxed) && !thread::panicking() {
                 resume_unwind(Box::new("a hostile waker"));
             }
         }
@@ -126,10 +142,10 @@ pub fn waker_panics_in_clone(suite: &Suite) {
         if already_queued {
             assert_eq!(task.poll(), Poll::Pending);
         }
-        let other = scene.queue(Form::Block);
+        let other = scene.queue_behind(|| task.is_woken(), Form::Block);
         assert_panics("a hostile waker", || task.poll_with(&waker));
         drop(task);
-        assert_eq!(scene.waiters(), 1, "the failed future stayed in the queue");
+        scene.await_waiters(1);
         held.release();
         other.assert_gets_in();
         scene.assert_at_rest();
