@@ -6,6 +6,7 @@ mod fuse;
 #[cfg(all(feature = "hazards", not(loom)))]
 pub mod hazards;
 mod hooked_waker;
+mod leak;
 pub mod linearizability;
 pub mod os;
 mod panics;
@@ -20,6 +21,7 @@ mod watchdog;
 pub use drops::{Counted, Drops};
 pub use fuse::{Fragile, Fuse, Operation};
 pub use hooked_waker::{WakerEvent, hooked_waker};
+pub use leak::{forget_pending, keep_reachable};
 pub use panics::{assert_panics, panic_message};
 pub use process::in_own_process;
 pub use rng::Rng;

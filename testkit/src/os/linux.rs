@@ -61,6 +61,14 @@ pub fn pin_to_cpus(count: usize) -> Result<()> {
     Ok(())
 }
 
+/// Keeps the calling thread, when it is woken, from taking the processor from its waker.
+pub fn never_preempt() -> Result<()> {
+    // SAFETY: all zeroes is the `sched_param` that this policy takes, and the kernel only reads it.
+    check("scheduler", unsafe {
+        libc::sched_setscheduler(0, libc::SCHED_BATCH, &std::mem::zeroed())
+    })
+}
+
 fn instruction(code: u32, k: u32) -> libc::sock_filter {
     let (code, jt, jf) = (code as u16, 0, 0);
     libc::sock_filter { code, jt, jf, k }

@@ -20,6 +20,11 @@ pub fn pin_to_cpus(_count: usize) -> Result<()> {
 }
 
 /// Fails: it needs Linux.
+pub fn never_preempt() -> Result<()> {
+    unsupported()
+}
+
+/// Fails: it needs Linux.
 pub fn refuse_membarrier() -> Result<()> {
     unsupported()
 }

@@ -10,30 +10,33 @@ use super::wakers::waker_counting_wakes_from;
 use crate::hazards::Suite;
 use crate::hazards::form::{Form, Limit};
 use crate::hazards::scene::{Party, Scene};
-use crate::os::ThreadProbe;
+use crate::os::{self, ThreadProbe};
 use crate::{or_not_run, scaled, wait_until};
 
-/// Each turn lasts as long as a waiter should be passed over in all, so this is generous.
-const BEARABLE_TURNS: usize = 50;
-
 /// A thread that takes the gate again the moment it has let go. It stays for a millisecond after
-/// its rival has queued, so that a rival that is slow to be scheduled loses no turns by that.
+/// its rival is back asleep in the queue, so that being slow to be scheduled costs no turns.
 #[derive(Default)]
 struct Greedy {
+    bearable_turns: usize,
     turns: AtomicUsize,
     rival_got_in: AtomicBool,
 }
 
 impl Greedy {
-    fn start(scene: &Scene) -> (Arc<Self>, Party<()>) {
-        let greedy = Arc::new(Self::default());
+    fn start(scene: &Scene, rival: Option<ThreadProbe>) -> (Arc<Self>, Party<()>) {
+        let greedy = Arc::new(Self {
+            // Two or three should do, but a rival that cannot be watched may just be slow.
+            bearable_turns: if rival.is_some() { 8 } else { 200 },
+            ..Self::default()
+        });
         let state = Arc::clone(&greedy);
         let party = scene.spawn(move |scene| {
             let done = || state.rival_got_in.load(Relaxed);
-            while !done() && state.turns() <= BEARABLE_TURNS {
+            while !done() && state.turns() <= state.bearable_turns {
                 scene.holding(|| {
                     state.turns.fetch_add(1, Relaxed);
-                    wait_until(|| scene.waiters() > 0 || done());
+                    let is_asleep = || rival.is_none_or(ThreadProbe::is_asleep);
+                    wait_until(|| (scene.waiters() > 0 && is_asleep()) || done());
                     sleep(Duration::from_millis(1));
                 });
             }
@@ -50,7 +53,7 @@ impl Greedy {
     fn stop(&self, party: Party<()>) {
         self.rival_got_in.store(true, Relaxed);
         party.finish();
-        assert!(self.turns() <= BEARABLE_TURNS, "the waiter starved");
+        assert!(self.turns() <= self.bearable_turns, "the waiter starved");
     }
 }
 
@@ -58,9 +61,16 @@ impl Greedy {
 pub fn thread_does_not_starve(suite: &Suite) {
     for form in [Form::Block, Form::BlockWithin(Limit::idle())] {
         let scene = suite.scene();
-        let (greedy, party) = Greedy::start(&scene);
-        assert_eq!(scene.wait(&form), Ok(()));
-        greedy.stop(party);
+        let rival = scene.spawn(move |scene| {
+            // Where this is refused, the thread may win by luck and the row proves less.
+            let _ = os::never_preempt();
+            for _ in 0..scaled(8) {
+                let (greedy, party) = Greedy::start(scene, ThreadProbe::current().ok());
+                assert_eq!(scene.wait(&form), Ok(()));
+                greedy.stop(party);
+            }
+        });
+        rival.finish();
         scene.assert_at_rest();
     }
 }
@@ -68,7 +78,7 @@ pub fn thread_does_not_starve(suite: &Suite) {
 /// So does a task whose executor is always slower than the holder.
 pub fn task_does_not_starve(suite: &Suite) {
     let scene = suite.scene();
-    let (greedy, party) = Greedy::start(&scene);
+    let (greedy, party) = Greedy::start(&scene, None);
     let mut task = scene.task(Limit::None);
     while task.poll().is_pending() {
         wait_until(|| task.is_woken());

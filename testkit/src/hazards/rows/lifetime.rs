@@ -1,49 +1,33 @@
 //! Waiters that outlive their construct, and waits that outlive their thread's locals.
 
 use std::cell::Cell;
-use std::pin::Pin;
-use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use crate::hazards::Suite;
 use crate::hazards::form::{Form, Limit};
-use crate::hazards::gate::Gate;
+
 use crate::hazards::scene::{Scene, nothing};
-use crate::{in_own_process, poll_once};
-
-/// Memory that is never freed on purpose stays reachable from here, which satisfies leak checkers.
-static KEPT: Mutex<Vec<AtomicPtr<()>>> = Mutex::new(Vec::new());
-
-fn keep<T: ?Sized>(pointer: *const T) {
-    let pointer = AtomicPtr::new(pointer.cast::<()>().cast_mut());
-    KEPT.lock().unwrap().push(pointer);
-}
-
-/// Queues several futures and forgets them, so that a release leaves some in the queue.
-fn leak_waiters(gate: &dyn Gate) {
-    for _ in 0..3 {
-        let future = Box::into_raw(gate.boxed_wait(&nothing));
-        keep(future);
-        // SAFETY: the pointer is from a box that is never freed, moved from or used again.
-        let future = unsafe { Pin::new_unchecked(&mut *future) };
-        assert!(poll_once(future).is_pending());
-    }
-}
+use crate::{forget_pending, in_own_process, keep_reachable};
 
 /// Pending futures are forgotten, their construct is dropped, and a new one takes its address.
 pub fn leaked_waiter(suite: &Suite) {
     let body = || {
         let old = suite.scene();
         let held = suite.is_lock().then(|| old.hold());
-        leak_waiters(&*old.gate);
+        // Several, so that a release leaves some in the queue.
+        for _ in 0..3 {
+            forget_pending(old.gate.boxed_wait(&nothing));
+        }
         if let Some(held) = held {
             held.release();
         }
         let mut gate = Arc::clone(&old.gate);
         drop(old);
         Arc::get_mut(&mut gate).expect("the last handle").renew();
-        keep(Arc::into_raw(Arc::clone(&gate)));
+        keep_reachable(Arc::into_raw(Arc::clone(&gate)));
 
         let scene = Scene::new(gate, suite.kind);
         let held = scene.hold();

@@ -175,3 +175,16 @@ fn poison_reaches_every_waiter_from_one_notification() {
         }
     });
 }
+
+#[test]
+fn a_waiter_leaked_at_the_same_address_does_not_take_a_notification() {
+    testkit::in_own_process(|| {
+        let (mutex, mut condvar) = (Mutex::new(()), Condvar::new());
+        testkit::forget_pending(Box::new(condvar.wait_async(mutex.lock())));
+        condvar = Condvar::new();
+        let mut waiter = pin!(condvar.wait_async(mutex.lock()));
+        assert!(poll_once(waiter.as_mut()).is_pending());
+        condvar.notify_one();
+        assert!(poll_once(waiter).is_ready());
+    });
+}
