@@ -20,10 +20,12 @@
 //! ```
 
 mod condvar;
+mod keyed;
 mod mutex;
 mod semaphore;
 
 pub use condvar::Condvar;
+pub use keyed::{KeyedMutex, KeyedMutexGuard, OwnedKeyedMutexGuard};
 pub use mutex::{MappedMutexGuard, Mutex, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard};
 pub use semaphore::{OwnedPermit, Permit, ReleaseError, Semaphore};
 pub use sync_primitives::{

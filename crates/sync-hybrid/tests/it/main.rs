@@ -2,6 +2,7 @@
 #![cfg(not(loom))]
 
 mod condvar;
+mod keyed;
 mod mutex;
 mod semaphore;
 

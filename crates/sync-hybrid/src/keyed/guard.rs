@@ -1,0 +1,101 @@
+//! Taking a key's lock in each form, and the guards that give it back.
+
+use std::{fmt, ops::Deref, sync::Arc};
+
+use sync_primitives::{WaitError, WaitLimit, wait_queue};
+
+use super::{KeyedMutex, table::Lease};
+
+/// A lease whose lock is held. Dropping it unlocks, and only then ends the lease.
+pub(super) struct Held<K, P: Deref<Target = KeyedMutex<K>>>(Lease<K, P>);
+
+impl<K, P: Deref<Target = KeyedMutex<K>>> Held<K, P> {
+    pub(super) fn wait(lease: Lease<K, P>) -> Self {
+        wait_queue::wait(lease.lock().acquire());
+        Self(lease)
+    }
+
+    pub(super) fn try_now(lease: Lease<K, P>) -> Option<Self> {
+        lease.lock().try_lock().then(|| Self(lease))
+    }
+
+    pub(super) fn wait_within(lease: Lease<K, P>, limit: WaitLimit<'_>) -> Result<Self, WaitError> {
+        wait_queue::wait_within(lease.lock().acquire(), limit)?;
+        Ok(Self(lease))
+    }
+
+    pub(super) async fn wait_async(lease: Lease<K, P>) -> Self {
+        wait_queue::wait_async(lease.lock().acquire()).await;
+        Self(lease)
+    }
+}
+
+impl<K, P: Deref<Target = KeyedMutex<K>>> Drop for Held<K, P> {
+    fn drop(&mut self) {
+        self.0.lock().unlock();
+    }
+}
+
+/// Holds one key of a [`KeyedMutex`] until it is dropped. It may be kept across `.await`, and sent
+/// to another thread.
+///
+/// ```
+/// let files = sync_hybrid::KeyedMutex::new();
+/// let guard = files.lock("a.txt");
+/// assert_eq!(*guard.key(), "a.txt");
+/// ```
+///
+/// A borrow of the key cannot outlive it:
+///
+/// ```compile_fail,E0505
+/// let files = sync_hybrid::KeyedMutex::new();
+/// let guard = files.lock(String::from("a.txt"));
+/// let key = guard.key();
+/// drop(guard);
+/// assert_eq!(key, "a.txt");
+/// ```
+#[must_use = "the key is unlocked as soon as the guard is dropped"]
+#[clippy::has_significant_drop]
+pub struct KeyedMutexGuard<'a, K>(pub(super) Held<K, &'a KeyedMutex<K>>);
+
+/// As [`KeyedMutexGuard`], but it keeps its table alive, and so borrows nothing.
+///
+/// ```
+/// let files = std::sync::Arc::new(sync_hybrid::KeyedMutex::new());
+/// let guard = files.lock_owned("a.txt");
+/// std::thread::spawn(move || drop(guard));
+/// drop(files.lock("a.txt"));
+/// ```
+#[must_use = "the key is unlocked as soon as the guard is dropped"]
+#[clippy::has_significant_drop]
+pub struct OwnedKeyedMutexGuard<K>(pub(super) Held<K, Arc<KeyedMutex<K>>>);
+
+macro_rules! keyed_guard {
+    ($name:ident $(<$lifetime:lifetime>)?) => {
+        impl<K> $name<$($lifetime,)? K> {
+            /// The key that is held. Of equal keys, it is the one that came first. Other threads
+            /// may be comparing theirs with it, hence the bound.
+            #[must_use]
+            pub fn key(&self) -> &K
+            where
+                K: Sync,
+            {
+                self.0.0.key()
+            }
+
+            /// Unlocks, and if anyone waits, keeps newcomers out until a waiter has had its turn.
+            pub fn unlock_fair(self) {
+                self.0.0.lock().reserve_for_waiter();
+            }
+        }
+
+        impl<K> fmt::Debug for $name<$($lifetime,)? K> {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.debug_struct(stringify!($name)).finish_non_exhaustive()
+            }
+        }
+    };
+}
+
+keyed_guard!(KeyedMutexGuard<'_>);
+keyed_guard!(OwnedKeyedMutexGuard);
