@@ -120,6 +120,14 @@ pub fn advance(time: Duration) {
     while !has_timer_thread() && timer::work() {}
 }
 
+/// Keeps time passing, with turns for the other threads, until `is_done`.
+pub fn advance_until(step: Duration, is_done: impl Fn() -> bool) {
+    while !is_done() {
+        advance(step);
+        loom::thread::yield_now();
+    }
+}
+
 /// Runs `body` beside the shipped timer thread.
 pub fn with_timer_thread(body: impl FnOnce()) {
     SWITCHES.set(Switches {

@@ -247,12 +247,15 @@ impl Protocol for Lock<'_> {
         if !mutex.record(queue, reserve) || self.ends_reservation {
             return;
         }
-        // Relaxed: either a heavy barrier comes before a second look, or the exchange below decides.
-        let holder = match mutex.holder.load(Relaxed) {
-            HELD_PLAIN => HELD_PLAIN,
+        // Relaxed: each case below is followed by a second look, in an attempt or after a barrier.
+        let mut holder = mutex.holder.load(Relaxed);
+        if holder == HELD_SWAP {
             // Release: pairs with the swap in `unlock`, which then sees `ASLEEP`. It changes nothing.
-            _ => mutex.holder.fetch_or(0, Release),
-        };
+            let (Ok(now) | Err(now)) = mutex
+                .holder
+                .compare_exchange(holder, holder, Release, Relaxed);
+            holder = now;
+        }
         match holder {
             HELD_SWAP => {}
             HELD_PLAIN => queue.doubt(),

@@ -78,7 +78,7 @@ impl RawSemaphore {
             after = state + (amount(self.max - (state >> SHIFT))? << SHIFT);
             Some(after)
         };
-        // Release: pairs with the update in `take`, the load in `available` and the update in `settle_with`.
+        // Release: pairs with the update in `take`, the load in `available` and the toggle in `settle_with`.
         let before = self.state.fetch_update(Release, Relaxed, raise).ok()?;
         if after & ASLEEP != 0 {
             self.after_contended_release(after);
@@ -139,16 +139,13 @@ impl RawSemaphore {
     fn settle_with(&self, queue: &mut Queue, reservation: Option<bool>) {
         loop {
             let flag = |flag: usize, is_set: bool| if is_set { flag } else { 0 };
-            let record = |state: usize| {
-                let reserved = reservation.unwrap_or(state & RESERVED != 0);
-                let flags = flag(ASLEEP, queue.asleep(ACQUIRERS) + queue.len(WATCHERS) > 0)
-                    | flag(WAKING, queue.woken(ACQUIRERS) > 0)
-                    | flag(RESERVED, reserved && queue.len(ACQUIRERS) > 0);
-                Some(state & !FLAGS | flags)
-            };
+            let before = self.state.load(Relaxed) & FLAGS;
+            let reserved = reservation.unwrap_or(before & RESERVED != 0);
+            let flags = flag(ASLEEP, queue.asleep(ACQUIRERS) + queue.len(WATCHERS) > 0)
+                | flag(WAKING, queue.woken(ACQUIRERS) > 0)
+                | flag(RESERVED, reserved && queue.len(ACQUIRERS) > 0);
             // Acquire: pairs with the update in `add`, on behalf of the watchers.
-            let (Ok(state) | Err(state)) = self.state.fetch_update(Acquire, Relaxed, record);
-            let free = state >> SHIFT;
+            let free = self.state.fetch_xor(before ^ flags, Acquire) >> SHIFT;
 
             let mut has_woken = free > 0 && queue.grant_all(WATCHERS, 0) > 0;
             let mut spare = free.saturating_sub(queue.woken_units(ACQUIRERS));

@@ -1,0 +1,114 @@
+//! No notification is missed, and none is lost with a waiter that leaves.
+
+use std::{
+    pin::pin,
+    sync::Arc,
+    task::{Context, Waker},
+    time::Duration,
+};
+
+use loom::thread;
+use sync_hybrid::{Condvar, Mutex, block_on};
+use sync_primitives::model::{self, check, check_bounded};
+
+#[derive(Default)]
+struct Shared {
+    ready: Mutex<bool>,
+    changed: Condvar,
+}
+
+impl Shared {
+    fn as_thread(&self) {
+        assert!(*self.changed.wait_while(self.ready.lock(), |ready| !*ready));
+    }
+
+    fn as_task(&self) {
+        block_on(async {
+            let guard = self.ready.lock_async().await;
+            assert!(*self.changed.wait_while_async(guard, |ready| !*ready).await);
+        });
+    }
+
+    fn spawn(self: &Arc<Self>, work: impl FnOnce(&Self) + 'static) -> thread::JoinHandle<()> {
+        let this = Arc::clone(self);
+        thread::spawn(move || work(&this))
+    }
+}
+
+#[test]
+fn notify_one_is_not_missed() {
+    for waiter in [Shared::as_thread, Shared::as_task] {
+        check_bounded(3, move || {
+            let shared = Arc::<Shared>::default();
+            let waiter = shared.spawn(waiter);
+            *shared.ready.lock() = true;
+            shared.changed.notify_one();
+            waiter.join().unwrap();
+        });
+    }
+}
+
+#[test]
+fn notify_all_reaches_a_thread_and_a_task() {
+    check(|| {
+        let shared = Arc::<Shared>::default();
+        let waiters = [
+            shared.spawn(Shared::as_thread),
+            shared.spawn(Shared::as_task),
+        ];
+        *shared.ready.lock() = true;
+        shared.changed.notify_all();
+        waiters
+            .into_iter()
+            .for_each(|waiter| waiter.join().unwrap());
+    });
+}
+
+#[test]
+fn a_dropped_future_passes_its_notification_on() {
+    check_bounded(3, || {
+        let shared = Arc::<Shared>::default();
+        let waiter;
+        {
+            let first = pin!(shared.changed.wait_async(shared.ready.lock()));
+            assert!(
+                first
+                    .poll(&mut Context::from_waker(Waker::noop()))
+                    .is_pending()
+            );
+            waiter = shared.spawn(Shared::as_thread);
+            *shared.ready.lock() = true;
+            shared.changed.notify_one();
+        }
+        waiter.join().unwrap();
+    });
+}
+
+#[test]
+fn a_notification_that_races_a_timeout_reaches_exactly_one() {
+    check_bounded(3, || {
+        let shared = Arc::<Shared>::default();
+        let time = Duration::from_secs(1);
+        let deadline = model::now() + time;
+        let guard = shared.ready.lock();
+        let this = Arc::clone(&shared);
+        let notifier = thread::spawn(move || {
+            // It gets the mutex only once the timed waiter has queued, and so is second.
+            let mut second = pin!(this.changed.wait_async(this.ready.lock()));
+            let mut is_done = || {
+                second
+                    .as_mut()
+                    .poll(&mut Context::from_waker(Waker::noop()))
+                    .is_ready()
+            };
+            assert!(!is_done());
+            model::advance(time);
+            this.changed.notify_one();
+            sync_primitives::wait_queue::waiters_on(&this.changed) > 0
+        });
+        let (guard, result) = shared.changed.wait_within(guard, deadline);
+        drop(guard);
+        let second_still_waits = notifier.join().unwrap();
+        assert_eq!(result.is_ok(), second_still_waits);
+    });
+}

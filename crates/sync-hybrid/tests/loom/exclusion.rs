@@ -1,0 +1,360 @@
+//! The mutex and the semaphore: whoever comes and goes, one holds at a time and nobody is stranded.
+
+use std::{
+    pin::pin,
+    sync::Arc,
+    task::{Context, Waker},
+    time::Duration,
+};
+
+use loom::{cell::Cell, thread};
+use sync_hybrid::{
+    CancellationToken, Mutex, Semaphore, WaitError, WaitLimit, block_on, wait_any, within,
+};
+use sync_primitives::model::{self, check, check_bounded};
+
+const SECOND: Duration = Duration::from_secs(1);
+
+trait Exclusive: 'static {
+    fn make() -> Self;
+    fn attempt(&self) -> Option<impl Sized>;
+    fn block(&self, limit: WaitLimit<'_>) -> Result<impl Sized, WaitError>;
+    fn future(&self) -> impl Future;
+}
+
+impl Exclusive for Mutex<()> {
+    fn make() -> Self {
+        Self::new(())
+    }
+    fn attempt(&self) -> Option<impl Sized> {
+        self.try_lock()
+    }
+    fn block(&self, limit: WaitLimit<'_>) -> Result<impl Sized, WaitError> {
+        self.lock_within(limit)
+    }
+    fn future(&self) -> impl Future {
+        self.lock_async()
+    }
+}
+
+impl Exclusive for Semaphore {
+    fn make() -> Self {
+        Self::new(1)
+    }
+    fn attempt(&self) -> Option<impl Sized> {
+        self.try_acquire()
+    }
+    fn block(&self, limit: WaitLimit<'_>) -> Result<impl Sized, WaitError> {
+        self.acquire_within(limit)
+    }
+    fn future(&self) -> impl Future {
+        self.acquire_async()
+    }
+}
+
+/// A lock, and a count that loom watches for races.
+struct Counter<L> {
+    lock: L,
+    count: Cell<usize>,
+}
+
+impl<L: Exclusive> Counter<L> {
+    fn new() -> Arc<Self> {
+        Arc::new(Self {
+            lock: L::make(),
+            count: Cell::new(0),
+        })
+    }
+
+    fn add_holding(&self, _guard: impl Sized) {
+        self.count.set(self.count.get() + 1);
+    }
+
+    fn as_thread(&self) {
+        self.add_holding(self.lock.block(WaitLimit::NONE).unwrap());
+    }
+
+    fn as_task(&self) {
+        self.add_holding(block_on(self.lock.future()));
+    }
+
+    fn spawn<R: 'static>(
+        self: &Arc<Self>,
+        work: impl FnOnce(&Self) -> R + 'static,
+    ) -> thread::JoinHandle<R> {
+        let this = Arc::clone(self);
+        thread::spawn(move || work(&this))
+    }
+
+    fn assert_free_at(&self, count: usize) {
+        let _guard = self.lock.attempt().expect("the lock ends free");
+        assert_eq!(self.count.get(), count);
+    }
+}
+
+fn poll_once(future: std::pin::Pin<&mut impl Future>) -> bool {
+    future
+        .poll(&mut Context::from_waker(Waker::noop()))
+        .is_ready()
+}
+
+type Way<L> = fn(&Counter<L>);
+
+/// Against a single rival the first party goes twice, so that somebody can be overtaken.
+fn race<L: Exclusive>(first: Way<L>, others: &[Way<L>]) {
+    let counter = Counter::<L>::new();
+    let threads: Vec<_> = others.iter().map(|&way| counter.spawn(way)).collect();
+    (others.len()..3).for_each(|_| first(&counter));
+    threads
+        .into_iter()
+        .for_each(|thread| thread.join().unwrap());
+    counter.assert_free_at(3);
+}
+
+fn two_threads<L: Exclusive>() {
+    check_bounded(3, || race::<L>(Counter::as_thread, &[Counter::as_thread]));
+}
+
+fn two_tasks<L: Exclusive>() {
+    check_bounded(3, || race::<L>(Counter::as_task, &[Counter::as_task]));
+}
+
+fn a_task_behind_a_thread<L: Exclusive>() {
+    check_bounded(3, || race::<L>(Counter::as_thread, &[Counter::as_task]));
+}
+
+fn a_thread_behind_a_task<L: Exclusive>() {
+    check_bounded(3, || race::<L>(Counter::as_task, &[Counter::as_thread]));
+}
+
+fn three_parties<L: Exclusive>() {
+    check(|| race::<L>(Counter::as_thread, &[Counter::as_thread, Counter::as_task]));
+}
+
+fn a_loser_that_is_not_overdue<L: Exclusive>() {
+    check_bounded(3, || {
+        model::never_overdue();
+        race::<L>(Counter::as_thread, &[Counter::as_thread]);
+    });
+}
+
+fn an_audit_reserves_the_lock<L: Exclusive>() {
+    check_bounded(3, || {
+        model::always_audit();
+        race::<L>(Counter::as_thread, &[Counter::as_task]);
+    });
+}
+
+/// `leaver` waits beside a patient thread, and `end` ends its wait just before the release.
+fn one_gives_up<L: Exclusive>(
+    leaver: impl FnOnce(&Counter<L>) -> bool + 'static,
+    end: impl FnOnce(),
+) {
+    let counter = Counter::<L>::new();
+    let guard = counter.lock.attempt();
+    let leaver = counter.spawn(leaver);
+    let patient = counter.spawn(Counter::as_thread);
+    end();
+    drop(guard);
+    let got_in = leaver.join().unwrap();
+    patient.join().unwrap();
+    counter.assert_free_at(1 + usize::from(got_in));
+}
+
+fn a_thread_times_out<L: Exclusive>() {
+    check(|| {
+        let deadline = model::now() + SECOND;
+        one_gives_up::<L>(
+            move |counter| {
+                counter
+                    .lock
+                    .block(deadline.into())
+                    .map(|guard| counter.add_holding(guard))
+                    .is_ok()
+            },
+            || model::advance(SECOND),
+        );
+    });
+}
+
+fn a_task_times_out<L: Exclusive>() {
+    check(|| {
+        let deadline = model::now() + SECOND;
+        one_gives_up::<L>(
+            move |counter| {
+                block_on(within(deadline, counter.lock.future()))
+                    .map(|guard| counter.add_holding(guard))
+                    .is_ok()
+            },
+            || model::advance(SECOND),
+        );
+    });
+}
+
+fn a_thread_is_cancelled<L: Exclusive>() {
+    check(|| {
+        let token = CancellationToken::new();
+        let limit = token.clone();
+        one_gives_up::<L>(
+            move |counter| {
+                counter
+                    .lock
+                    .block((&limit).into())
+                    .map(|guard| counter.add_holding(guard))
+                    .is_ok()
+            },
+            || token.cancel(),
+        );
+    });
+}
+
+fn a_future_is_dropped<L: Exclusive>() {
+    check(|| {
+        one_gives_up::<L>(
+            |counter| {
+                poll_once(pin!(counter.lock.future()));
+                false
+            },
+            || (),
+        );
+    });
+}
+
+fn a_future_is_neglected<L: Exclusive>() {
+    check_bounded(3, || {
+        let counter = Counter::<L>::new();
+        let guard = counter.lock.attempt();
+        let mut neglected = pin!(counter.lock.future());
+        assert!(!poll_once(neglected.as_mut()));
+        let other = counter.spawn(Counter::as_thread);
+        drop(guard);
+        model::advance_until(SECOND, || Arc::strong_count(&counter) == 1);
+        other.join().unwrap();
+        assert!(poll_once(neglected));
+        counter.assert_free_at(1);
+    });
+}
+
+fn a_reservation_ends_with_its_neglected_future<L: Exclusive>() {
+    check(|| {
+        let counter = Counter::<L>::new();
+        let mut neglected = pin!(counter.lock.future());
+        for _lose_twice in 0..2 {
+            let _guard = counter.lock.attempt().unwrap();
+            assert!(!poll_once(neglected.as_mut()));
+        }
+        assert!(counter.lock.attempt().is_none(), "it is reserved");
+        model::advance(SECOND);
+        counter.assert_free_at(0);
+    });
+}
+
+macro_rules! for_both {
+    ($($model:ident),* $(,)?) => {
+        mod mutex {
+            $(#[test] fn $model() { super::$model::<super::Mutex<()>>(); })*
+        }
+        mod semaphore {
+            $(#[test] fn $model() { super::$model::<super::Semaphore>(); })*
+        }
+    };
+}
+
+for_both!(
+    two_threads,
+    two_tasks,
+    a_task_behind_a_thread,
+    a_thread_behind_a_task,
+    three_parties,
+    a_loser_that_is_not_overdue,
+    an_audit_reserves_the_lock,
+    a_thread_times_out,
+    a_task_times_out,
+    a_thread_is_cancelled,
+    a_future_is_dropped,
+    a_future_is_neglected,
+    a_reservation_ends_with_its_neglected_future,
+);
+
+#[test]
+fn mutex_serves_a_thread_when_barriers_are_refused() {
+    check(|| {
+        model::refuse_barriers();
+        let counter = Counter::<Mutex<()>>::new();
+        let guard = counter.lock.lock();
+        let waiter = counter.spawn(Counter::as_thread);
+        counter.add_holding(guard);
+        waiter.join().unwrap();
+        counter.assert_free_at(2);
+    });
+}
+
+#[test]
+fn mutex_serves_a_task_when_barriers_are_refused() {
+    check_bounded(3, || {
+        model::refuse_barriers();
+        let counter = Counter::<Mutex<()>>::new();
+        let guard = counter.lock.lock();
+        let waiter = counter.spawn(|counter| {
+            let mut future = Box::pin(counter.lock.lock_async());
+            let guard = block_on(std::future::poll_fn(|cx| {
+                let poll = future.as_mut().poll(cx);
+                // Time passes for as long as the task waits.
+                if poll.is_pending() {
+                    thread::yield_now();
+                    model::advance(SECOND * 3600);
+                }
+                poll
+            }));
+            counter.add_holding(guard);
+        });
+        counter.add_holding(guard);
+        waiter.join().unwrap();
+        counter.assert_free_at(2);
+    });
+}
+
+#[test]
+fn mutex_unlock_fair_strands_nobody() {
+    check_bounded(3, || {
+        race::<Mutex<()>>(
+            |counter| {
+                let guard = counter.lock.lock();
+                counter.add_holding(&guard);
+                guard.unlock_fair();
+            },
+            &[Counter::as_thread],
+        )
+    });
+}
+
+#[test]
+fn semaphore_serves_requests_of_different_sizes() {
+    check(|| {
+        let semaphore = Arc::new(Semaphore::new(0));
+        let mut large = pin!(semaphore.acquire_many_async(2));
+        assert!(!poll_once(large.as_mut()));
+        let this = Arc::clone(&semaphore);
+        let small = thread::spawn(move || this.acquire().forget());
+        semaphore.release(1).unwrap();
+        semaphore.release(2).unwrap();
+        block_on(large).forget();
+        small.join().unwrap();
+        assert_eq!(semaphore.available(), 0);
+    });
+}
+
+#[test]
+fn semaphore_shows_a_watcher_what_came_before_the_release() {
+    check_bounded(3, || {
+        let counter = Counter::<Semaphore>::new();
+        let permit = counter.lock.acquire();
+        let watcher = counter.spawn(|counter| {
+            assert_eq!(wait_any(&[&counter.lock], WaitLimit::NONE), Ok(0));
+            assert_eq!(counter.count.get(), 1);
+        });
+        counter.add_holding(permit);
+        watcher.join().unwrap();
+        counter.assert_free_at(1);
+    });
+}

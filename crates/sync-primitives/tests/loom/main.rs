@@ -1,0 +1,6 @@
+//! Loom models of the shipped code. Run them with `cargo xtask loom`.
+#![cfg(loom)]
+
+mod sleeping;
+mod timer;
+mod token;
