@@ -16,7 +16,6 @@ use std::{
     },
 };
 
-use crossbeam_utils::CachePadded;
 use hashbrown::HashTable;
 use sync_primitives::shim::const_fn;
 
@@ -33,9 +32,11 @@ const SMALL: usize = 32;
 pub(super) struct Table<K> {
     /// Seeded on first use, so that the constructor can be `const`.
     hasher: OnceLock<RandomState>,
-    shards: [CachePadded<Shard<K>>; SHARDS],
+    shards: [Shard<K>; SHARDS],
 }
 
+/// Cache lines to itself, so that threads on different shards do not slow each other.
+#[repr(align(128))]
 struct Shard<K> {
     /// A panic in `Eq` comes before any change, so the poison is ignored.
     entries: Mutex<Entries<K>>,
@@ -121,9 +122,9 @@ impl<K> Drop for Entries<K> {
 
 impl<K> Shard<K> {
     const_fn! {
-        const fn padded() -> CachePadded<Self> {
+        const fn new() -> Self {
             let entries = Mutex::new(Entries { index: HashTable::new(), spares: Vec::new() });
-            CachePadded::new(Self { entries, len: AtomicUsize::new(0) })
+            Self { entries, len: AtomicUsize::new(0) }
         }
     }
 
@@ -140,9 +141,9 @@ impl<K> Table<K> {
     const_fn! {
         pub(super) const fn new() -> Self {
             #[cfg(not(loom))]
-            let shards = [const { Shard::padded() }; SHARDS];
+            let shards = [const { Shard::new() }; SHARDS];
             #[cfg(loom)]
-            let shards = [Shard::padded()];
+            let shards = [Shard::new()];
             Self { hasher: OnceLock::new(), shards }
         }
     }
