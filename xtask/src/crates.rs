@@ -1,10 +1,11 @@
 //! Checks that each library crate can be adopted alone.
 
 use std::collections::BTreeSet;
+use std::fs;
 
 use crate::selection::Selection;
-use crate::shell::{Shell, cargo};
-use crate::workspace::{list, text};
+use crate::shell::{Shell, cargo, command};
+use crate::workspace::{Package, list, text};
 use crate::{Args, Result, Workspace, cross};
 
 pub const LAYERS_ABOUT: &str = "\
@@ -80,21 +81,46 @@ fn combinations(features: &[String]) -> Vec<String> {
     (0..1 << features.len()).map(subset).collect()
 }
 
+/// Unpacks the archives into a workspace of their own. Cargo's own verification goes through a
+/// temporary registry, whose packages it takes never to change while their version stays.
 pub fn package(workspace: &Workspace, args: Args) -> Result {
     args.finish()?;
     let selection = Selection::of(workspace.libraries());
+    let mut pack = cargo("package --allow-dirty --no-verify");
+    pack.args(selection.package_args()).run()?;
+
+    let folder = workspace.target_dir.join("unpacked");
+    let mut patches = String::from("[patch.crates-io]\n");
     let mut faults = Vec::new();
-    for name in selection.packages.iter().map(|package| &package.name) {
-        let files = cargo("package --list --allow-dirty -p").arg(name).read()?;
-        for file in SHIPPED_FILES {
-            if !files.lines().any(|line| line == file) {
-                faults.push(format!("the package of {name} lacks {file}"));
-            }
+    for Package { name, version, .. } in &selection.packages {
+        let unpacked = folder.join(name);
+        if unpacked.exists() {
+            fs::remove_dir_all(&unpacked)?;
         }
+        fs::create_dir_all(&unpacked)?;
+        let archive = workspace
+            .target_dir
+            .join(format!("package/{name}-{version}.crate"));
+        // `-m` dates the files now, so that cargo rebuilds them.
+        let mut tar = command("tar", "--strip-components 1 -xzmf");
+        tar.arg(archive).current_dir(&unpacked).read()?;
+        for file in SHIPPED_FILES
+            .iter()
+            .filter(|file| !unpacked.join(file).is_file())
+        {
+            faults.push(format!("the package of {name} lacks {file}"));
+        }
+        patches += &format!("{name}.path = '{name}'\n");
     }
-    let mut build = cargo("package --allow-dirty --all-features");
-    let built = build.args(selection.package_args()).run();
-    faults.extend(built.err().map(|error| error.to_string()));
+    let members: Vec<&String> = selection.packages.iter().map(|p| &p.name).collect();
+    let manifest = format!("[workspace]\nresolver = '3'\nmembers = {members:?}\n{patches}");
+    fs::write(folder.join("Cargo.toml"), manifest)?;
+    fs::copy("Cargo.lock", folder.join("Cargo.lock"))?;
+    for name in members {
+        let mut build = cargo("build --all-features --target-dir target -p");
+        let built = build.arg(name).current_dir(&folder).run();
+        faults.extend(built.err().map(|error| error.to_string()));
+    }
     conclude(&faults)
 }
 

@@ -15,6 +15,7 @@ pub struct Workspace {
 
 pub struct Package {
     pub name: String,
+    pub version: String,
     /// Whether it is one of the library crates.
     pub published: bool,
     pub features: Vec<String>,
@@ -63,6 +64,7 @@ impl Package {
         let dependencies = list(&package["dependencies"]).filter(|d| d["kind"] != "dev");
         Self {
             name: text(&package["name"]),
+            version: text(&package["version"]),
             published: package["publish"].is_null(),
             features: features.map(|(name, _)| name.clone()).collect(),
             dependencies: dependencies.map(|d| text(&d["name"])).collect(),
