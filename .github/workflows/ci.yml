@@ -22,6 +22,7 @@ jobs:
       - run: rustup toolchain install
       - run: rustup toolchain install nightly --profile minimal --component rust-src
       - run: bash .ci/run
+      - run: cargo xtask cross --check --tests
 
   platforms:
     strategy:

@@ -11,7 +11,8 @@ use crate::{Args, Result, Workspace};
 
 pub const ABOUT: &str = "\
 Runs the tests for aarch64 Linux under qemu, and for Windows under Wine.
---check  instead type-checks crates and tests for macOS, FreeBSD, Windows and 32-bit Linux";
+--check  instead type-checks the crates for macOS, FreeBSD, Windows and 32-bit Linux
+--tests  with `--check`, their tests and examples too";
 
 /// The targets that are type-checked.
 pub const CHECKED: [&str; 4] = [
@@ -55,19 +56,21 @@ const EMULATED: [Emulated; 2] = [
 pub fn run(workspace: &Workspace, mut args: Args) -> Result {
     let folder = workspace.target_dir.join("cross");
     if args.flag("--check") {
-        return type_check(&Selection::parse(workspace, args)?, &folder);
+        let tests = args.flag("--tests");
+        return type_check(&Selection::parse(workspace, args)?, tests, &folder);
     }
     let platforms = args.only(&EMULATED, |platform| platform.name)?;
     let selection = Selection::parse(workspace, args)?;
     run_steps(&platforms, |p| p.name, |p| p.test(&selection, &folder))
 }
 
-fn type_check(selection: &Selection, folder: &Path) -> Result {
+fn type_check(selection: &Selection, tests: bool, folder: &Path) -> Result {
     if let Some(word) = selection.filters.first() {
         return Err(format!("`--check` takes only crates, and `{word}` is none").into());
     }
     StdBuilder::find()?
-        .cargo("check --all-targets --all-features --keep-going")
+        .cargo("check --all-features --keep-going")
+        .args(tests.then_some("--all-targets"))
         .args(selection.package_args())
         .args(CHECKED.map(|triple| format!("--target={triple}")))
         .env("CARGO_TARGET_DIR", folder)

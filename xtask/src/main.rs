@@ -55,7 +55,7 @@ const TASKS: &[Task] = &[
     },
     Task {
         name: "cross",
-        usage: "[CRATE]... [FILTER]... [--check] [--only aarch64|windows]",
+        usage: "[CRATE]... [FILTER]... [--check [--tests]] [--only aarch64|windows]",
         about: cross::ABOUT,
         run: cross::run,
     },

@@ -15,6 +15,8 @@ struct Sanitizer {
     name: &'static str,
     /// Whether it has to see the synchronization inside std.
     rebuilds_std: bool,
+    /// The cargo profile. Optimizing pays only where the sanitizer slows the tests a lot.
+    profile: &'static str,
     /// Each planted test, and what the report on it must say.
     faults: &'static [(&'static str, &'static str)],
 }
@@ -23,6 +25,7 @@ const SANITIZERS: [Sanitizer; 2] = [
     Sanitizer {
         name: "address",
         rebuilds_std: false,
+        profile: "dev",
         faults: &[
             ("use_after_free", "AddressSanitizer: heap-use-after-free"),
             ("leak", "LeakSanitizer: detected memory leaks"),
@@ -31,6 +34,7 @@ const SANITIZERS: [Sanitizer; 2] = [
     Sanitizer {
         name: "thread",
         rebuilds_std: true,
+        profile: "checked",
         faults: &[("data_race", "ThreadSanitizer: data race")],
     },
 ];
@@ -63,7 +67,7 @@ impl Sanitizer {
             flags.extend(builder.tsan_runtime_flags(&folder.join("sysroot"))?);
         }
         // Naming the target keeps the sanitizer out of build scripts and macros.
-        let args = format!("test --profile checked --target {}", host()?);
+        let args = format!("test --profile {} --target {}", self.profile, host()?);
         Ok(move || {
             let mut test = builder.map_or_else(|| cargo(&args), |builder| builder.cargo(&args));
             test.env("RUSTC_BOOTSTRAP", "1")
