@@ -1,0 +1,108 @@
+//! The forms that initialize under a lock of the caller's.
+
+use sync_primitives::wait_queue::Then;
+
+use super::OnceLock;
+use crate::{reentry, surface::surely};
+
+impl<T> OnceLock<T> {
+    /// As [`get_or_init`](Self::get_or_init), but an empty cell is filled under a lock of yours, so
+    /// that the initializers of several cells exclude each other and can share its data.
+    ///
+    /// `lock` takes any lock and returns its guard, which is lent to `init` and dropped after the
+    /// value is published. If the value is there, `lock` is not called.
+    ///
+    /// ```
+    /// use std::sync::Mutex;
+    /// use sync_lazy::OnceLock;
+    ///
+    /// static IDS: Mutex<u32> = Mutex::new(0);
+    /// static COLOUR: OnceLock<u32> = OnceLock::new();
+    /// static SHAPE: OnceLock<u32> = OnceLock::new();
+    ///
+    /// fn id(cell: &OnceLock<u32>) -> u32 {
+    ///     *cell.get_or_init_under(|| IDS.lock().unwrap(), |last| {
+    ///         **last += 1;
+    ///         **last
+    ///     })
+    /// }
+    /// assert_eq!([id(&SHAPE), id(&COLOUR), id(&SHAPE)], [1, 2, 1]);
+    /// ```
+    ///
+    /// The lock is taken before the cell. So an initializer that needs a sibling cell calls plain
+    /// `get_or_init` on it, as it has the lock already; and no plain initializer of these cells
+    /// may take the lock itself.
+    ///
+    /// # Panics
+    ///
+    /// If `lock` or `init` does, which leaves the cell empty, and on re-entry.
+    #[doc(alias = "EnsureInitialized", alias = "syncLock")]
+    #[inline]
+    #[track_caller]
+    pub fn get_or_init_under<G>(
+        &self,
+        lock: impl FnOnce() -> G,
+        init: impl FnOnce(&mut G) -> T,
+    ) -> &T {
+        surely(self.get_or_try_init_under(|| Ok(lock()), |guard| Ok(init(guard))))
+    }
+
+    /// As [`get_or_init_under`](Self::get_or_init_under), where locking and initializing may fail.
+    /// To limit the wait, take the lock with a limit.
+    ///
+    /// # Errors
+    ///
+    /// The error of `lock` or of `init`. The cell is as it was.
+    #[inline]
+    #[track_caller]
+    pub fn get_or_try_init_under<G, E>(
+        &self,
+        lock: impl FnOnce() -> Result<G, E>,
+        init: impl FnOnce(&mut G) -> Result<T, E>,
+    ) -> Result<&T, E> {
+        if let Some(value) = self.get() {
+            return Ok(value);
+        }
+        // Before the lock, which a re-entrant caller holds already.
+        reentry::refuse_if_inside(self.slot.key());
+        let mut guard = lock()?;
+        self.get_or_try_init(|| init(&mut guard))
+    }
+
+    /// As [`get_or_init_under`](Self::get_or_init_under), for a task.
+    pub fn get_or_init_under_async<G>(
+        &self,
+        lock: impl AsyncFnOnce() -> G,
+        init: impl AsyncFnOnce(&mut G) -> T,
+    ) -> impl Future<Output = &T> {
+        let lock = || Then::new(lock(), Ok);
+        Then::new(self.initialize_under_async(lock, init, Ok), surely)
+    }
+
+    /// As [`get_or_try_init_under`](Self::get_or_try_init_under), for a task.
+    ///
+    /// # Errors
+    ///
+    /// The error of `lock` or of `init`. The cell is as it was.
+    pub fn get_or_try_init_under_async<G, E>(
+        &self,
+        lock: impl AsyncFnOnce() -> Result<G, E>,
+        init: impl AsyncFnOnce(&mut G) -> Result<T, E>,
+    ) -> impl Future<Output = Result<&T, E>> {
+        self.initialize_under_async(|| lock(), init, |result| result)
+    }
+
+    async fn initialize_under_async<G, R, E, Lock: Future<Output = Result<G, E>>>(
+        &self,
+        lock: impl FnOnce() -> Lock,
+        init: impl AsyncFnOnce(&mut G) -> R,
+        judge: fn(R) -> Result<T, E>,
+    ) -> Result<&T, E> {
+        if let Some(value) = self.get() {
+            return Ok(value);
+        }
+        let mut guard = reentry::outside(self.slot.key(), lock()).await?;
+        let entry = self.slot.entry_async().await;
+        entry.or_try_init_async(|| init(&mut guard), judge).await
+    }
+}

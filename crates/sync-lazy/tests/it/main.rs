@@ -1,0 +1,13 @@
+//! Tests of the public interface.
+#![cfg(not(loom))]
+
+mod hazards;
+mod lazies;
+mod like_std;
+mod once_lock;
+mod race_cell;
+mod reentry;
+mod under;
+
+#[global_allocator]
+static ALLOCATOR: testkit::alloc::Counting = testkit::alloc::Counting;
