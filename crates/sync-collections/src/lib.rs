@@ -6,6 +6,7 @@ mod drain;
 mod gate;
 mod item_cell;
 mod lane;
+pub mod map;
 mod producer_consumer;
 mod queue;
 #[cfg(feature = "serde")]
@@ -14,6 +15,7 @@ mod stack;
 mod std_traits;
 
 pub use bag::ConcurrentBag;
+pub use map::{ConcurrentMap, Ref};
 pub use producer_consumer::ProducerConsumer;
 pub use queue::ConcurrentQueue;
 pub use stack::ConcurrentStack;

@@ -1,4 +1,8 @@
 //! The integration tests, a module for each collection.
 #![cfg(not(loom))]
 
+mod map;
 mod sequences;
+
+#[global_allocator]
+static ALLOCATOR: testkit::alloc::Counting = testkit::alloc::Counting;

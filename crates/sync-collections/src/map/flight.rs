@@ -1,0 +1,142 @@
+//! Taking turns to make one key's value.
+//!
+//! Callers who miss the same key meet in a second store, which has an entry for as long as one of
+//! them is there. So keys are compared outside any lock here too, and distinct keys never wait for
+//! each other, whatever their hashes.
+
+use std::pin::pin;
+use std::sync::Arc;
+use std::{future, ptr};
+
+use sync_hybrid::Semaphore;
+use sync_primitives::shim::atomic::AtomicUsize;
+use sync_primitives::shim::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use sync_primitives::shim::thread_local;
+
+use super::store::{Place, Store};
+use super::stripe::Absence;
+
+pub(super) type Flights<K> = Store<K, Arc<Flight>>;
+
+const NOBODY: usize = 0;
+
+/// The callers who want one missing key.
+pub(super) struct Flight {
+    /// Zero is final: the flight is over, and is about to be removed.
+    members: AtomicUsize,
+    /// One permit, for whoever may run a factory. Unlike a mutex, a panic does not poison it.
+    turn: Semaphore,
+    /// The thread that is inside a factory now. Relaxed everywhere, with no partner: a thread only
+    /// asks whether it is itself, which no other thread writes.
+    runner: AtomicUsize,
+}
+
+impl Flight {
+    fn try_join(&self) -> bool {
+        // Acquire on failure: pairs with `Member::drop`, to see the value that the flight made.
+        self.members
+            .fetch_update(Relaxed, Acquire, |count| (count > 0).then(|| count + 1))
+            .is_ok()
+    }
+}
+
+/// Differs between live threads.
+fn this_thread() -> usize {
+    thread_local! {
+        static MARK: u8 = const { 0 };
+    }
+    MARK.with(|mark| ptr::from_ref(mark).addr())
+}
+
+/// One caller's part in a flight.
+pub(super) struct Member<'a, K> {
+    flights: &'a Flights<K>,
+    place: Place,
+    flight: Arc<Flight>,
+}
+
+impl<'a, K: Eq + Clone> Member<'a, K> {
+    /// Joins the flight of `key`, or starts one.
+    ///
+    /// # Panics
+    ///
+    /// If this thread is inside that flight's factory.
+    #[track_caller]
+    pub(super) fn join(flights: &'a Flights<K>, hash: u64, key: &K) -> Self {
+        let (place, mut absence) = (flights.place(hash), Absence::default());
+        loop {
+            let found = flights.find(place, key);
+            if let Some(entry) = &found {
+                assert!(
+                    entry.value.runner.load(Relaxed) != this_thread(),
+                    "a ConcurrentMap factory re-entered the map for its own key, and would wait for itself",
+                );
+                if entry.value.try_join() {
+                    return Self {
+                        flights,
+                        place,
+                        flight: Arc::clone(&entry.value),
+                    };
+                }
+            }
+            let flight = Arc::new(Flight {
+                members: AtomicUsize::new(1),
+                turn: Semaphore::new(1),
+                runner: AtomicUsize::new(NOBODY),
+            });
+            let entry = (key.clone(), Arc::clone(&flight));
+            // A destructor may panic in the sweep that ends a `put`, when the flight has begun.
+            let member = Self {
+                flights,
+                place,
+                flight,
+            };
+            if flights
+                .put(place, found.as_ref(), &mut absence, entry)
+                .is_ok()
+            {
+                return member;
+            }
+        }
+    }
+}
+
+impl<K> Member<'_, K> {
+    pub(super) fn turn(&self) -> &Semaphore {
+        &self.flight.turn
+    }
+
+    /// Runs a factory, or a part of one, so that re-entry is noticed. The caller has the turn.
+    pub(super) fn run<R>(&self, factory: impl FnOnce() -> R) -> R {
+        struct Running<'a>(&'a Flight);
+        impl Drop for Running<'_> {
+            fn drop(&mut self) {
+                self.0.runner.store(NOBODY, Relaxed);
+            }
+        }
+        let _running = Running(&self.flight);
+        self.flight.runner.store(this_thread(), Relaxed);
+        factory()
+    }
+
+    /// As [`run`](Self::run), for each poll: a task may change threads between them.
+    pub(super) async fn run_async<F: IntoFuture>(&self, factory: impl FnOnce() -> F) -> F::Output {
+        let mut making = pin!(self.run(|| factory().into_future()));
+        future::poll_fn(|context| self.run(|| making.as_mut().poll(context))).await
+    }
+}
+
+impl<K> Drop for Member<'_, K> {
+    fn drop(&mut self) {
+        // Release: pairs with `try_join`. Acquire: with this line in the other members, so that the
+        // removal comes after whichever of them made the value.
+        if self.flight.members.fetch_sub(1, AcqRel) == 1
+            && let Some(entry) = self
+                .flights
+                .find_by(self.place, |entry| Arc::ptr_eq(&entry.value, &self.flight))
+        {
+            // If it has gone, the next flight has taken its place.
+            self.flights.remove(self.place, &entry);
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! The writes. Each searches and runs the user's code without a lock, and then tries to commit.
+
+use std::borrow::Borrow;
+use std::hash::{BuildHasher, Hash};
+use std::ptr;
+
+use super::reference::Protected;
+use super::stripe::Absence;
+use super::{CompareExchangeError, ConcurrentMap, OccupiedError, Ref};
+
+impl<K: Hash + Eq, V, S: BuildHasher> ConcurrentMap<K, V, S> {
+    /// Gives `key` the value `value`, and returns the value that it had.
+    #[inline]
+    pub fn insert(&self, key: K, value: V) -> Option<Ref<'_, V>> {
+        let (store, place) = self.locate_for_write(&key);
+        let (mut entry, mut absence) = ((key, value), Absence::default());
+        loop {
+            let old = store.find(place, &entry.0);
+            match store.put(place, old.as_ref(), &mut absence, entry) {
+                Ok(()) => return old.map(Protected::into_ref),
+                Err(refused) => entry = refused,
+            }
+        }
+    }
+
+    /// Inserts `value` if `key` is absent, and returns a reference to it.
+    ///
+    /// # Errors
+    ///
+    /// If the key is present. The error has its value, and hands `key` and `value` back.
+    #[doc(alias = "TryAdd")]
+    pub fn try_insert(&self, key: K, value: V) -> Result<Ref<'_, V>, OccupiedError<'_, K, V>> {
+        let (store, place) = self.locate_for_write(&key);
+        store.add_new(place, (key, value))
+    }
+
+    /// The value of `key`, which becomes `value` if it had none.
+    #[doc(alias = "GetOrAdd")]
+    pub fn get_or_insert(&self, key: K, value: V) -> Ref<'_, V> {
+        self.try_insert(key, value)
+            .unwrap_or_else(|occupied| occupied.current)
+    }
+
+    /// Inserts `value` if `key` is absent, and otherwise replaces its value with what `update`
+    /// makes of it. Returns the new value.
+    ///
+    /// No update is lost: if the entry changes while `update` runs, the result is dropped and the
+    /// call starts again. So `update` may run more than once, and must not write to its own key
+    /// every time.
+    #[doc(alias = "AddOrUpdate")]
+    pub fn insert_or_update(
+        &self,
+        key: K,
+        value: V,
+        mut update: impl FnMut(&V) -> V,
+    ) -> Ref<'_, V> {
+        let (store, place) = self.locate_for_write(&key);
+        let (mut entry, mut absence) = ((key, value), Absence::default());
+        loop {
+            entry = match store.find(place, &entry.0) {
+                Some(old) => {
+                    let updated = (entry.0, update(&old.value));
+                    match store.put_and_get(place, Some(&old), &mut absence, updated) {
+                        Ok(new) => return new,
+                        Err((key, _stale)) => (key, entry.1),
+                    }
+                }
+                None => match store.put_and_get(place, None, &mut absence, entry) {
+                    Ok(new) => return new,
+                    Err(refused) => refused,
+                },
+            };
+        }
+    }
+
+    /// Gives `key` the value `new` if its value equals `expected`, and returns the value that it
+    /// had. The new entry gets a clone of the old one's key.
+    ///
+    /// # Errors
+    ///
+    /// If the key is absent or has another value. The error says which, and hands `new` back.
+    #[doc(alias = "TryUpdate")]
+    pub fn compare_exchange<Q>(
+        &self,
+        key: &Q,
+        expected: &V,
+        mut new: V,
+    ) -> Result<Ref<'_, V>, CompareExchangeError<'_, V>>
+    where
+        K: Borrow<Q> + Clone,
+        Q: Hash + Eq + ?Sized,
+        V: PartialEq,
+    {
+        if let Some((store, place)) = self.locate(key) {
+            while let Some(old) = store.find(place, key) {
+                if old.value != *expected {
+                    return Err(CompareExchangeError {
+                        current: Some(old.into_ref()),
+                        new,
+                    });
+                }
+                match store.put(
+                    place,
+                    Some(&old),
+                    &mut Absence::default(),
+                    (old.key.clone(), new),
+                ) {
+                    Ok(()) => return Ok(old.into_ref()),
+                    Err((_, refused)) => new = refused,
+                }
+            }
+        }
+        Err(CompareExchangeError { current: None, new })
+    }
+
+    /// Removes `key`, and returns the value that it had.
+    #[doc(alias = "TryRemove")]
+    #[inline]
+    pub fn remove<Q>(&self, key: &Q) -> Option<Ref<'_, V>>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        self.remove_if(key, |_, _| true)
+    }
+
+    /// Removes `key` if `condition` holds for its entry, and returns the value that was removed.
+    ///
+    /// If the entry changes while `condition` runs, it is asked again about the new one.
+    ///
+    /// ```
+    /// let leases = sync_collections::ConcurrentMap::new();
+    /// leases.insert("printer", 30);
+    /// assert!(leases.remove_if("printer", |_, &expiry| expiry < 20).is_none());
+    /// assert!(leases.remove_if("printer", |_, &expiry| expiry < 40).is_some());
+    /// ```
+    #[inline]
+    pub fn remove_if<Q>(
+        &self,
+        key: &Q,
+        mut condition: impl FnMut(&K, &V) -> bool,
+    ) -> Option<Ref<'_, V>>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        let (store, place) = self.locate(key)?;
+        loop {
+            let old = store
+                .find(place, key)
+                .filter(|old| condition(&old.key, &old.value))?;
+            if store.remove(place, &old) {
+                return Some(old.into_ref());
+            }
+        }
+    }
+
+    /// Removes the entries for which `keep` is false.
+    ///
+    /// It visits the entries as [`iter`](Self::iter) does. If one that is to go has changed
+    /// meanwhile, `keep` is asked about the new one, so a value is never removed unseen.
+    pub fn retain(&self, mut keep: impl FnMut(&K, &V) -> bool) {
+        for (seen_key, seen_value) in self {
+            if !keep(&seen_key, &seen_value) {
+                // The references stop another entry from taking this one's address.
+                self.remove_if(&*seen_key, |key, value| {
+                    ptr::eq(key, &*seen_key) || !keep(key, value)
+                });
+            }
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! `ConcurrentMap` and its `Ref`.
+
+mod api;
+mod concurrency;
+mod factory;
+mod hostile;
+mod memory;
+mod reference;
+mod system;
+
+use std::hash::{BuildHasherDefault, Hasher};
+
+/// Hashes an integer to itself, cut down to the bits of `MASK`.
+#[derive(Default)]
+struct Masked<const MASK: u64>(u64);
+
+impl<const MASK: u64> Hasher for Masked<MASK> {
+    fn write(&mut self, bytes: &[u8]) {
+        self.0 = bytes
+            .iter()
+            .rev()
+            .fold(self.0, |hash, &byte| hash << 8 | u64::from(byte));
+    }
+
+    fn finish(&self) -> u64 {
+        self.0 & MASK
+    }
+}
+
+type Identity = BuildHasherDefault<Masked<{ u64::MAX }>>;
+type FourHashes = BuildHasherDefault<Masked<3>>;
+type Constant = BuildHasherDefault<Masked<0>>;
+
+/// Runs `work(0)` to `work(threads - 1)`, each on a thread of its own, starting together.
+fn in_parallel(threads: usize, work: impl Fn(usize) + Sync) {
+    let start = std::sync::Barrier::new(threads);
+    std::thread::scope(|scope| {
+        for thread in 0..threads {
+            let (start, work) = (&start, &work);
+            scope.spawn(move || {
+                start.wait();
+                work(thread);
+            });
+        }
+    });
+}
