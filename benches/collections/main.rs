@@ -1,6 +1,7 @@
 //! Benchmarks of sync-collections, one module per construct.
 
 mod bag;
+mod map;
 mod queue;
 mod sequence;
 mod stack;
@@ -11,5 +12,6 @@ fn main() {
         queue::cases,
         stack::cases,
         bag::cases,
+        map::cases,
     ]);
 }
