@@ -2,6 +2,7 @@
 
 mod bag;
 mod map;
+mod pipe;
 mod queue;
 mod sequence;
 mod stack;
@@ -13,5 +14,6 @@ fn main() {
         stack::cases,
         bag::cases,
         map::cases,
+        pipe::cases,
     ]);
 }

@@ -21,7 +21,16 @@ impl Backoff {
         }
     }
 
-    #[inline]
+    /// Starts with a pause if the caller has lost already.
+    pub(crate) fn after(has_lost: bool) -> Self {
+        let mut backoff = Self::new();
+        if has_lost {
+            backoff.pause();
+        }
+        backoff
+    }
+
+    #[cold]
     pub(crate) fn pause(&mut self) {
         if cfg!(not(any(loom, miri))) {
             (0..self.pauses).for_each(|_| shim::spin_loop());

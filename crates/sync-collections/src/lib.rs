@@ -2,6 +2,7 @@
 
 mod backoff;
 mod bag;
+mod blocking;
 mod drain;
 mod gate;
 mod item_cell;
@@ -15,8 +16,12 @@ mod stack;
 mod std_traits;
 
 pub use bag::ConcurrentBag;
+#[cfg(feature = "stream")]
+pub use blocking::ConsumeStream;
+pub use blocking::{AddError, BlockingCollection, BlockingIntoIter, Consume, TakeError};
 pub use map::{ConcurrentMap, Ref};
-pub use producer_consumer::ProducerConsumer;
+pub use producer_consumer::{Observable, ProducerConsumer};
 pub use queue::ConcurrentQueue;
 pub use stack::ConcurrentStack;
 pub use std_traits::{BagIntoIter, QueueIntoIter, StackIntoIter};
+pub use sync_primitives::{CancellationToken, WaitError, WaitLimit, block_on, within};

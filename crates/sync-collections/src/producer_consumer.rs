@@ -7,8 +7,9 @@ use crate::{ConcurrentBag, ConcurrentQueue, ConcurrentStack};
 /// A collection that threads add to and take from at the same time, without waiting for room or
 /// for an item. It chooses the order.
 ///
-/// An implementation gives out each item that it accepted exactly once. One that does not is a bug,
-/// but never a cause of undefined behaviour.
+/// An implementation gives out each item that it accepted exactly once, and reports that there is
+/// none only if it is empty. If a method panics, it is taken to have changed nothing. Breaking these
+/// rules can make a [`BlockingCollection`](crate::BlockingCollection) panic, but is never unsound.
 ///
 /// ```
 /// use std::collections::BinaryHeap;
@@ -78,3 +79,29 @@ impl<T> ProducerConsumer<T> for ArrayQueue<T> {
         self.pop()
     }
 }
+
+/// A store whose items can be copied out while they stay in it, which gives a blocking collection
+/// its [`snapshot`](crate::BlockingCollection::snapshot). crossbeam's queues cannot do that.
+///
+/// ```
+/// use sync_collections::{ConcurrentStack, Observable};
+///
+/// let store: &dyn Observable<u32> = &ConcurrentStack::from([1, 2]);
+/// assert_eq!(store.snapshot(), [2, 1]);
+/// ```
+pub trait Observable<T>: ProducerConsumer<T> {
+    /// The items at one instant, in the order in which they would be taken if there is one.
+    fn snapshot(&self) -> Vec<T>;
+}
+
+macro_rules! observable_store {
+    ($($store:ident),*) => {$(
+        impl<T: Clone> Observable<T> for $store<T> {
+            fn snapshot(&self) -> Vec<T> {
+                self.snapshot()
+            }
+        }
+    )*};
+}
+
+observable_store!(ConcurrentQueue, ConcurrentStack, ConcurrentBag);

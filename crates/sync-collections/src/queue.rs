@@ -46,7 +46,7 @@ use crate::lane::Lane;
 ///
 #[doc = include_str!("observers.md")]
 pub struct ConcurrentQueue<T> {
-    lane: Lane<T>,
+    pub(crate) lane: Lane<T>,
     gate: Gate,
 }
 
@@ -68,7 +68,7 @@ impl<T> ConcurrentQueue<T> {
 
     /// Removes the oldest item, or returns `None` if the queue is empty.
     #[doc(alias = "TryDequeue")]
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub fn pop(&self) -> Option<T> {
         self.lane.pop_before(u64::MAX, &self.gate).ok()

@@ -148,9 +148,18 @@ fn lowered_flags() -> [AtomicBool; MOST_SLOTS] {
 /// Waits for a producer that has claimed a slot to finish moving its item in.
 #[inline]
 fn await_item(filled: &AtomicBool) {
-    let mut spin = SpinWait::new();
-    // Acquire, with the store in `put`.
-    while !filled.load(Acquire) {
+    #[cold]
+    #[inline(never)]
+    fn pause(spin: &mut SpinWait) {
         spin.spin_once();
+    }
+
+    // Acquire, with the store in `put`.
+    let is_filled = || filled.load(Acquire);
+    if !is_filled() {
+        let mut spin = SpinWait::new();
+        while !is_filled() {
+            pause(&mut spin);
+        }
     }
 }

@@ -8,25 +8,30 @@
 //! |---|---|---|---|
 //! | `TURNING` | either word | the thread that claims a block's first slot | that end is moving to the next block; others spin |
 //! | `FROZEN` | the head | the observer that holds the collection's gate | items are being looked at; pops queue at the gate |
+//! | `CLOSED` | the tail | set for good by `close` | `try_push` refuses |
 //!
 //! Claims, and the loads that find a lane empty, are `SeqCst`. Beyond the pairings named below,
 //! that puts calls on different collections in one order, at no cost on x86-64 or AArch64.
 //! Positions have 62 bits, which at a billion items a second last for over a century.
 
 mod block;
+mod bounded;
+mod end;
 mod observe;
 mod recycler;
 
+use std::convert::Infallible;
 use std::marker::PhantomData;
 use std::ptr;
 
 use crossbeam_utils::CachePadded;
-use sync_primitives::SpinWait;
-use sync_primitives::shim::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use sync_primitives::shim::atomic::{AtomicPtr, AtomicU64};
+use sync_primitives::shim::atomic::AtomicPtr;
+use sync_primitives::shim::atomic::Ordering::{Acquire, Relaxed, Release};
 use sync_primitives::shim::const_fn;
 
 use self::block::Block;
+pub(crate) use self::bounded::NoRoom;
+use self::end::{End, opens_block};
 pub(crate) use self::observe::Frozen;
 use self::recycler::Recycler;
 use crate::backoff::Backoff;
@@ -35,88 +40,21 @@ use crate::gate::Gate;
 
 const TURNING: u64 = 1;
 const FROZEN: u64 = 2;
+const CLOSED: u64 = 2;
 /// One position, above the flags.
 const STEP: u64 = 4;
 
-/// Why a pop came back without an item.
-enum Miss {
-    /// The head had reached this position, with nothing more to take.
-    EmptyAt(u64),
-    /// An observer is looking at the items.
-    Frozen,
-}
+/// A position that is one thread's to fill or to empty, after the block that holds it.
+type Claim<T> = (*mut Block<T>, u64);
 
-/// One end of a lane.
-struct End<T> {
-    word: AtomicU64,
-    /// The block of the last position claimed here, or null before the first. Relaxed: it changes
-    /// only under `TURNING`, so what is read between loading `word` and swapping it is current.
-    block: AtomicPtr<Block<T>>,
-}
-
-impl<T> End<T> {
-    const_fn! {
-        const fn new() -> Self {
-            Self { word: AtomicU64::new(0), block: AtomicPtr::new(ptr::null_mut()) }
-        }
-    }
-
-    /// The word, once this end is not turning.
-    #[inline]
-    fn settled_word(&self) -> u64 {
-        let mut spin = SpinWait::new();
-        loop {
-            // Acquires from the store that ends a turn: `block` is seen updated.
-            let word = self.word.load(SeqCst);
-            if word & TURNING == 0 {
-                return word;
-            }
-            spin.spin_once();
-        }
-    }
-
-    /// Claims the position in `word`, or if that opens a block, the right to turn to it.
-    #[inline]
-    fn claim(&self, word: u64) -> bool {
-        let claimed = if opens_block::<T>(word / STEP) {
-            word | TURNING
-        } else {
-            word + STEP
-        };
-        // Releases our read of `block` to the next claim that turns. At the head it also acquires
-        // from `Frozen::drop`: the observer has finished with the item.
-        self.word
-            .compare_exchange(word, claimed, SeqCst, Relaxed)
-            .is_ok()
-    }
-
-    /// Moves to `block`, and completes the claim of its first slot, `position`.
-    fn end_turn(&self, block: *mut Block<T>, position: u64) {
-        self.block.store(block, Relaxed);
-        // Releases the turn to `settled_word`, and at the tail the new block to `Lane::tail`.
-        self.word.store((position + 1) * STEP, SeqCst);
-    }
-
-    #[inline]
-    fn position(&self) -> u64 {
-        self.word.load(SeqCst) / STEP
-    }
-}
-
+/// Whether `word` has no flag and stays within its block: the case that is inlined.
 #[inline]
-fn opens_block<T>(position: u64) -> bool {
-    Block::<T>::slot_of(position) == 0
-}
-
-/// What consumers write.
-struct Head<T> {
-    end: End<T>,
-    /// A position that the tail has reached. Below it, pops leave the producers' cache line alone.
-    known_tail: AtomicU64,
+fn is_plain<T>(word: u64) -> bool {
+    word.is_multiple_of(STEP) && !opens_block::<T>(word / STEP)
 }
 
 pub(crate) struct Lane<T> {
-    head: CachePadded<Head<T>>,
+    head: CachePadded<End<T>>,
     tail: CachePadded<End<T>>,
     /// The first block ever linked. Stale once the head has entered it.
     first: AtomicPtr<Block<T>>,
@@ -132,7 +70,7 @@ impl<T> Lane<T> {
     const_fn! {
         pub(crate) const fn new() -> Self {
             Self {
-                head: CachePadded::new(Head { end: End::new(), known_tail: AtomicU64::new(0) }),
+                head: CachePadded::new(End::new()),
                 tail: CachePadded::new(End::new()),
                 first: AtomicPtr::new(ptr::null_mut()),
                 recycler: Recycler::new(),
@@ -151,7 +89,7 @@ impl<T> Lane<T> {
     /// How many items were ever popped.
     #[inline]
     pub(crate) fn head(&self) -> u64 {
-        self.head.end.position()
+        self.head.position()
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -174,19 +112,48 @@ impl<T> Lane<T> {
 
     #[inline]
     pub(crate) fn push(&self, item: T) {
-        let mut backoff = Backoff::new();
+        let Ok(()) = self.push_if(item, |_| Ok::<(), Infallible>(()));
+    }
+
+    /// Pushes at an instant when `admit` accepts the tail word.
+    #[inline(always)]
+    fn push_if<E>(&self, item: T, admit: impl Fn(u64) -> Result<(), E>) -> Result<(), (E, T)> {
+        let word = self.tail.word();
+        let is_plain = is_plain::<T>(word) && admit(word).is_ok();
+        let claim = match is_plain.then(|| self.tail.claim(word)).flatten() {
+            Some(block) => Ok((block, word / STEP)),
+            None => self.claim_tail(is_plain, admit),
+        };
+        match claim {
+            Ok((block, position)) => {
+                // SAFETY: the position is claimed, and `block` holds it.
+                unsafe { Block::put(block, position, item) };
+                Ok(())
+            }
+            Err(refusal) => Err((refusal, item)),
+        }
+    }
+
+    /// Claims the next position at the tail, whatever stands in the way.
+    #[cold]
+    #[inline(never)]
+    fn claim_tail<E>(
+        &self,
+        has_lost: bool,
+        admit: impl Fn(u64) -> Result<(), E>,
+    ) -> Result<Claim<T>, E> {
+        let mut backoff = Backoff::after(has_lost);
         loop {
             let word = self.tail.settled_word();
-            let mut block = self.tail.block.load(Relaxed);
-            if self.tail.claim(word) {
-                let position = word / STEP;
-                if opens_block::<T>(position) {
-                    block = self.turn_tail(block, position);
+            admit(word)?;
+            let position = word / STEP;
+            match self.tail.claim(word) {
+                Some(full) if opens_block::<T>(position) => {
+                    return Ok((self.turn_tail(full, position), position));
                 }
-                // SAFETY: the position is claimed, and `block` holds it.
-                return unsafe { Block::put(block, position, item) };
+                Some(block) => return Ok((block, position)),
+                None => backoff.pause(),
             }
-            backoff.pause();
         }
     }
 
@@ -213,62 +180,58 @@ impl<T> Lane<T> {
 
     /// Takes the oldest item, if its position is below `end`, or else says where the head stood.
     /// `gate` is that of the collection that owns the lane.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub(crate) fn pop_before(&self, end: u64, gate: &Gate) -> Result<T, u64> {
-        match self.try_pop_before(end) {
-            Ok(item) => Ok(item),
-            Err(Miss::EmptyAt(head)) => Err(head),
-            Err(Miss::Frozen) => self.pop_in_turn(end, gate),
-        }
+        let word = self.head.word();
+        let position = word / STEP;
+        let is_plain = is_plain::<T>(word) && position < end && self.was_pushed(position);
+        let (block, position) = match is_plain.then(|| self.head.claim(word)).flatten() {
+            Some(block) => (block, position),
+            None => self.claim_head(is_plain, end, gate)?,
+        };
+        // SAFETY: the position is claimed, and `block` holds it.
+        Ok(unsafe { Block::take(block, position) })
     }
 
+    /// Claims the next position at the head, whatever stands in the way.
     #[cold]
     #[inline(never)]
     #[track_caller]
-    fn pop_in_turn(&self, end: u64, gate: &Gate) -> Result<T, u64> {
-        let _turn = gate.pass();
-        self.try_pop_before(end).map_err(|miss| match miss {
-            Miss::EmptyAt(head) => head,
-            Miss::Frozen => unreachable!("an observer thaws a lane before its turn ends"),
-        })
-    }
-
-    #[inline]
-    fn try_pop_before(&self, end: u64) -> Result<T, Miss> {
-        let head = &self.head.end;
-        let mut backoff = Backoff::new();
+    fn claim_head(&self, has_lost: bool, end: u64, gate: &Gate) -> Result<Claim<T>, u64> {
+        let mut backoff = Backoff::after(has_lost);
+        let mut _turn = None;
         loop {
-            let word = head.settled_word();
+            let word = self.head.settled_word();
             let position = word / STEP;
             if position >= end || !self.was_pushed(position) {
-                return Err(Miss::EmptyAt(position));
+                return Err(position);
             }
             if word & FROZEN != 0 {
-                return Err(Miss::Frozen);
+                // An observer thaws the lane before its turn ends, so this happens once at most.
+                _turn = Some(gate.pass());
+                continue;
             }
-            let mut block = head.block.load(Relaxed);
-            if head.claim(word) {
-                if opens_block::<T>(position) {
-                    block = self.turn_head(block, position);
+            match self.head.claim(word) {
+                Some(old) if opens_block::<T>(position) => {
+                    return Ok((self.turn_head(old, position), position));
                 }
-                // SAFETY: the position is claimed, and `block` holds it.
-                return Ok(unsafe { Block::take(block, position) });
+                Some(block) => return Ok((block, position)),
+                None => backoff.pause(),
             }
-            backoff.pause();
         }
     }
 
     #[inline]
     fn was_pushed(&self, position: u64) -> bool {
         // Acquire, with the store below: as good as having read the tail.
-        if position < self.head.known_tail.load(Acquire) {
+        if position < self.head.other_end.load(Acquire) {
             return true;
         }
         let tail = self.tail();
         if tail > position + 1 {
             // Release, with the load above. Overwriting a later value only costs another look.
-            self.head.known_tail.store(tail, Release);
+            self.head.other_end.store(tail, Release);
         }
         position < tail
     }
@@ -297,7 +260,7 @@ impl<T> Lane<T> {
             // SAFETY: as above.
             unsafe { self.recycler.retire(old) };
         }
-        self.head.end.end_turn(block, position);
+        self.head.end_turn(block, position);
         block
     }
 
@@ -319,7 +282,7 @@ impl<T> Drop for Lane<T> {
 
         impl<T> Drop for Blocks<'_, T> {
             fn drop(&mut self) {
-                let entered = self.0.head.end.block.load(Relaxed);
+                let entered = self.0.head.block.load(Relaxed);
                 let oldest = if entered.is_null() {
                     self.0.first.load(Relaxed)
                 } else {
@@ -332,7 +295,9 @@ impl<T> Drop for Lane<T> {
 
         let _blocks = Blocks(self);
         if std::mem::needs_drop::<T>() {
-            drop_each(|| self.try_pop_before(u64::MAX).ok());
+            // No observer is left, so any gate will do.
+            let gate = Gate::new();
+            drop_each(|| self.pop_before(u64::MAX, &gate).ok());
         }
     }
 }

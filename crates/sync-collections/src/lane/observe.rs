@@ -19,7 +19,7 @@ impl<T> Lane<T> {
     ///
     /// `_observer` holds the gate of the collection that owns this lane.
     pub(crate) unsafe fn freeze<'a>(&'a self, _observer: &'a Observer<'_>) -> Frozen<'a, T> {
-        let head = &self.head.end;
+        let head = &self.head;
         loop {
             let found = head.settled_word();
             // Acquires nothing that `settled_word` has not; `SeqCst` as a claim is.
@@ -42,7 +42,7 @@ impl<T> Frozen<'_, T> {
 
     /// Shows `visit` each item whose position is below `end`, oldest first.
     pub(crate) fn visit_before(&self, end: u64, visit: &mut impl FnMut(&T)) {
-        let mut block = self.lane.head.end.block.load(Relaxed);
+        let mut block = self.lane.head.block.load(Relaxed);
         for position in self.head()..end.min(self.lane.tail()) {
             // SAFETY: a frozen head retires no block, and those below the tail are linked.
             unsafe {
@@ -59,7 +59,7 @@ impl<T> Drop for Frozen<'_, T> {
     fn drop(&mut self) {
         if self.found & FROZEN == 0 {
             // Release, with `End::claim`. Nobody else changes a frozen word.
-            self.lane.head.end.word.store(self.found, Release);
+            self.lane.head.word.store(self.found, Release);
         }
     }
 }

@@ -157,9 +157,9 @@ impl<T> ConcurrentStack<T> {
     #[doc(alias = "Count")]
     #[must_use]
     pub fn len(&self) -> usize {
-        let _guard = epoch::pin();
-        // SAFETY: read under the pin.
-        unsafe { Node::place(node_of(self.top.load(SeqCst))).depth }
+        let (top, _guard) = self.pinned_top();
+        // SAFETY: it is null or pinned.
+        unsafe { Node::place(node_of(top)).depth }
     }
 
     /// Whether the stack holds no item.
@@ -176,6 +176,16 @@ impl<T> ConcurrentStack<T> {
         drop_each(|| items.next());
     }
 
+    /// The top pointer, and a pin that keeps its node allocated. An empty stack needs none.
+    #[inline(always)]
+    fn pinned_top(&self) -> (*mut Node<T>, Option<epoch::Guard>) {
+        if self.top.load(SeqCst).is_null() {
+            return (ptr::null_mut(), None);
+        }
+        let guard = epoch::pin();
+        (self.top.load(SeqCst), Some(guard))
+    }
+
     /// Puts `count` nodes, from `first` down, on top.
     ///
     /// # Safety
@@ -185,9 +195,8 @@ impl<T> ConcurrentStack<T> {
     unsafe fn link(&self, first: *mut Node<T>, count: usize) {
         let mut backoff = Backoff::new();
         loop {
-            let guard = epoch::pin();
-            let top = self.top.load(SeqCst);
-            // SAFETY: `top` was read under the pin, and our nodes are ours until the swap.
+            let (top, guard) = self.pinned_top();
+            // SAFETY: `top` is null or pinned, and our nodes are ours until the swap.
             unsafe {
                 let base = Node::place(node_of(top)).depth;
                 let mut node = first;
@@ -229,8 +238,8 @@ impl<T> ConcurrentStack<T> {
         let mut backoff = Backoff::new();
         let mut _turn = None;
         loop {
-            let guard = epoch::pin();
-            let top = self.top.load(SeqCst);
+            let (top, guard) = self.pinned_top();
+            let guard = guard?;
             // SAFETY: read under the pin.
             let depth = unsafe { Node::place(node_of(top)).depth };
             let count = depth.min(most);

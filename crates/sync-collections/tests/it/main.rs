@@ -1,6 +1,7 @@
 //! The integration tests, a module for each collection.
 #![cfg(not(loom))]
 
+mod blocking;
 mod map;
 mod sequences;
 

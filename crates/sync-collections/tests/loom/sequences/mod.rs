@@ -20,7 +20,7 @@ for_each_family!(
     observers_take_turns,
 );
 
-fn spawn_on<S: 'static, R: 'static>(
+pub fn spawn_on<S: 'static, R: 'static>(
     subject: &Arc<S>,
     work: impl FnOnce(&S) -> R + 'static,
 ) -> JoinHandle<R> {

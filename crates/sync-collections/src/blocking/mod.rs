@@ -1,0 +1,390 @@
+//! The collection that producers and consumers wait on.
+//!
+//! `stock` holds the items and never waits; `side` holds the waiters and never moves an item;
+//! `errand` and `any` join the two into the forms of waiting.
+
+mod any;
+mod consume;
+mod counted;
+mod errand;
+mod error;
+mod side;
+mod stock;
+#[cfg(feature = "stream")]
+mod stream;
+
+use std::fmt;
+
+use sync_primitives::WaitLimit;
+use sync_primitives::shim::const_fn;
+
+pub use self::consume::{BlockingIntoIter, Consume};
+use self::counted::Counted;
+use self::errand::{Add, Errand, Take, limited};
+use self::error::Failure;
+pub use self::error::{AddError, TakeError};
+use self::side::{Side, SideWord};
+use self::stock::{Role, Stock, Store};
+#[cfg(feature = "stream")]
+pub use self::stream::ConsumeStream;
+use crate::{ConcurrentQueue, Observable, ProducerConsumer};
+
+/// A collection in which consumers wait for items and producers wait for room, whether they are
+/// threads or tasks.
+///
+/// No item is lost or delivered twice, whatever times out, is cancelled or is dropped: an item moves
+/// only in the call or poll that reports it, and a failed add hands it back. After
+/// [`complete_adding`](Self::complete_adding), consumers drain what is left and then stop.
+///
+/// ```
+/// use sync_collections::{BlockingCollection, block_on};
+///
+/// let pipe = BlockingCollection::bounded(4);
+/// std::thread::scope(|scope| {
+///     scope.spawn(|| {
+///         (1..=100).for_each(|n| pipe.add(n).unwrap());
+///         pipe.complete_adding();
+///     });
+///     let thread = scope.spawn(|| pipe.consume().sum::<u32>());
+///     let task = block_on(async {
+///         let mut sum = 0;
+///         while let Ok(n) = pipe.take_async().await {
+///             sum += n;
+///         }
+///         sum
+///     });
+///     assert_eq!(task + thread.join().unwrap(), 5050);
+/// });
+/// ```
+///
+/// # Fairness
+///
+/// Waiters are woken in order of arrival. A newcomer may overtake them, until one has been passed
+/// over for about a millisecond. Then one item or place is kept for it, so a try form can report
+/// `Empty` or `Full` while [`len`](Self::len) says otherwise.
+///
+/// # Stores
+///
+/// [`new`](Self::new) and [`bounded`](Self::bounded) are first in, first out, and cost one
+/// compare-and-swap for each add or take. [`with_store`](Self::with_store) takes any
+/// [`ProducerConsumer`], and costs two more read-modify-writes than the store does. The store's code
+/// runs under no lock; if it panics, the collection keeps its items and its capacity.
+pub struct BlockingCollection<T, S = ConcurrentQueue<T>> {
+    stock: Stock<T, S>,
+    adders: SideWord,
+    takers: SideWord,
+}
+
+impl<T> BlockingCollection<T> {
+    const_fn! {
+        /// Makes an unbounded first-in, first-out collection.
+        #[must_use]
+        pub const fn new() -> Self {
+            Self::assemble(Store::Own(ConcurrentQueue::new()), None)
+        }
+    }
+
+    const_fn! {
+        /// Makes a first-in, first-out collection that holds at most `capacity` items. Memory is
+        /// allocated as items arrive, however large the capacity.
+        ///
+        /// # Panics
+        ///
+        /// If `capacity` is zero.
+        #[must_use]
+        #[track_caller]
+        pub const fn bounded(capacity: usize) -> Self {
+            Self::assemble(Store::Own(ConcurrentQueue::new()), Some(capacity))
+        }
+    }
+}
+
+impl<T, S> BlockingCollection<T, S> {
+    const_fn! {
+        #[track_caller]
+        const fn assemble(store: Store<T, S>, capacity: Option<usize>) -> Self {
+            assert!(!matches!(capacity, Some(0)), "the capacity of a `BlockingCollection` must be at least 1, not zero");
+            Self { stock: Stock { store, capacity }, adders: SideWord::new(), takers: SideWord::new() }
+        }
+    }
+
+    /// Refuses all further items, and wakes every waiter. Takes go on until the collection is empty.
+    /// Calling it again does nothing.
+    #[doc(alias = "CompleteAdding", alias = "close")]
+    pub fn complete_adding(&self) {
+        self.stock.close();
+        self.wake_both_sides();
+    }
+
+    /// Whether [`complete_adding`](Self::complete_adding) has been called.
+    #[doc(alias = "IsAddingCompleted")]
+    #[must_use]
+    pub fn is_adding_completed(&self) -> bool {
+        self.stock.is_closed()
+    }
+
+    /// Whether adding is completed and every item has been taken. Once true, it stays true.
+    #[doc(alias = "IsCompleted")]
+    #[must_use]
+    pub fn is_completed(&self) -> bool {
+        self.stock.is_drained()
+    }
+
+    /// The number of items.
+    #[doc(alias = "Count")]
+    #[must_use]
+    pub fn len(&self) -> usize {
+        self.stock.len()
+    }
+
+    /// Whether there is no item.
+    #[must_use]
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The most items that it holds at once, or `None` if it is unbounded.
+    #[doc(alias = "BoundedCapacity")]
+    #[must_use]
+    pub fn capacity(&self) -> Option<usize> {
+        self.stock.capacity
+    }
+
+    /// Clones the items that it held at one instant, in the store's order.
+    ///
+    /// With this crate's stores, every form of take blocks its thread while the clones are made;
+    /// see the queue's notes on [observers](ConcurrentQueue#observers).
+    #[doc(alias = "ToArray")]
+    #[must_use]
+    pub fn snapshot(&self) -> Vec<T>
+    where
+        T: Clone,
+        S: Observable<T>,
+    {
+        match &self.stock.store {
+            Store::Own(queue) => queue.snapshot(),
+            Store::Given(counted) => counted.store.snapshot(),
+        }
+    }
+
+    #[inline]
+    fn side(&self, role: Role) -> Side<'_, T, S> {
+        let word = match role {
+            Role::Adder => &self.adders,
+            Role::Taker => &self.takers,
+        };
+        Side {
+            word,
+            stock: &self.stock,
+            role,
+        }
+    }
+
+    #[cold]
+    fn wake_both_sides(&self) {
+        self.side(Role::Adder).wake_all_who_can();
+        self.side(Role::Taker).wake_all_who_can();
+    }
+}
+
+impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
+    /// Makes a collection whose order is that of `store`, with at most `capacity` items if given.
+    ///
+    /// Items that `store` already holds count: they are taken out and put back to learn how many
+    /// there are. From then on nothing else may add to it or take from it. A store that is full
+    /// before the collection is makes adds fail with [`AddError::Rejected`], not wait.
+    ///
+    /// ```
+    /// use sync_collections::{BlockingCollection, ConcurrentStack};
+    ///
+    /// let newest_first = BlockingCollection::with_store(ConcurrentStack::from([1, 2]), Some(8));
+    /// newest_first.add(3).unwrap();
+    /// assert_eq!(newest_first.snapshot(), [3, 2, 1]);
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// If `capacity` is zero or less than what `store` holds, or `store` will not take its items back.
+    #[must_use]
+    #[track_caller]
+    pub fn with_store(store: S, capacity: Option<usize>) -> Self {
+        let collection = Self::assemble(Store::Given(Counted::new(store)), capacity);
+        let len = collection.len();
+        assert!(
+            capacity.is_none_or(|capacity| len <= capacity),
+            "the store already holds {len} items, which is more than the capacity"
+        );
+        collection
+    }
+
+    /// Adds `item`, and blocks while there is no room.
+    ///
+    /// # Errors
+    ///
+    /// `Completed` once adding is completed, or `Rejected` if the store refuses the item.
+    #[doc(alias = "Add")]
+    #[inline]
+    pub fn add(&self, item: T) -> Result<(), AddError<T>> {
+        match self.try_add(item) {
+            Err(AddError::Full(item)) => self.add_contended(item),
+            outcome => outcome,
+        }
+    }
+
+    #[cold]
+    fn add_contended(&self, item: T) -> Result<(), AddError<T>> {
+        let mut add = Add::new(item);
+        let outcome = self.run_contended(&mut add, WaitLimit::NONE);
+        add.finish(outcome)
+    }
+
+    /// As [`add`](Self::add), without waiting.
+    ///
+    /// # Errors
+    ///
+    /// Also `Full`.
+    #[doc(alias = "TryAdd")]
+    #[inline]
+    pub fn try_add(&self, item: T) -> Result<(), AddError<T>> {
+        let mut add = Add::new(item);
+        let outcome = add.try_now(self);
+        add.finish(outcome)
+    }
+
+    /// As [`add`](Self::add), with a limit.
+    ///
+    /// # Errors
+    ///
+    /// Also `TimedOut` and `Cancelled`.
+    #[inline]
+    pub fn add_within<'a>(
+        &self,
+        item: T,
+        limit: impl Into<WaitLimit<'a>>,
+    ) -> Result<(), AddError<T>> {
+        let mut add = Add::new(item);
+        let outcome = self.run(&mut add, limit.into());
+        add.finish(outcome)
+    }
+
+    /// As [`add`](Self::add), for a task. Dropping the future drops the item, so to keep it after a
+    /// timeout use [`add_within_async`](Self::add_within_async) and not [`within`](crate::within).
+    #[inline]
+    pub fn add_async(&self, item: T) -> impl Future<Output = Result<(), AddError<T>>> {
+        let mut add = Add::new(item);
+        async move {
+            let outcome = self.run_async(&mut add).await;
+            add.finish(outcome)
+        }
+    }
+
+    /// As [`add_within`](Self::add_within), for a task.
+    pub fn add_within_async<'a>(
+        &self,
+        item: T,
+        limit: impl Into<WaitLimit<'a>>,
+    ) -> impl Future<Output = Result<(), AddError<T>>> {
+        let (mut add, limit) = (Add::new(item), limit.into());
+        async move {
+            let outcome = limited(limit, self.run_async(&mut add)).await;
+            add.finish(outcome)
+        }
+    }
+
+    /// Takes an item, and blocks while there is none.
+    ///
+    /// # Errors
+    ///
+    /// `Completed` once adding is completed and every item has been taken.
+    ///
+    /// # Panics
+    ///
+    /// Every form of take panics if the store cannot find an item that it accepted. The collection
+    /// goes on without that item.
+    #[doc(alias = "Take")]
+    #[inline]
+    pub fn take(&self) -> Result<T, TakeError> {
+        self.run(&mut Take, WaitLimit::NONE)
+            .map_err(Failure::of_take)
+    }
+
+    /// As [`take`](Self::take), without waiting.
+    ///
+    /// # Errors
+    ///
+    /// Also `Empty`.
+    #[doc(alias = "TryTake")]
+    #[inline]
+    pub fn try_take(&self) -> Result<T, TakeError> {
+        Take.try_now(self).map_err(Failure::of_take)
+    }
+
+    /// As [`take`](Self::take), with a limit.
+    ///
+    /// # Errors
+    ///
+    /// Also `TimedOut` and `Cancelled`.
+    #[inline]
+    pub fn take_within<'a>(&self, limit: impl Into<WaitLimit<'a>>) -> Result<T, TakeError> {
+        self.run(&mut Take, limit.into()).map_err(Failure::of_take)
+    }
+
+    /// As [`take`](Self::take), for a task. Dropping the future takes nothing.
+    #[inline]
+    #[allow(
+        clippy::manual_async_fn,
+        reason = "an `async fn` cannot track its caller"
+    )]
+    pub fn take_async(&self) -> impl Future<Output = Result<T, TakeError>> {
+        async move { self.run_async(&mut Take).await.map_err(Failure::of_take) }
+    }
+
+    /// As [`take_within`](Self::take_within), for a task: [`within`](crate::within) round
+    /// [`take_async`](Self::take_async), with one error type.
+    pub fn take_within_async<'a>(
+        &self,
+        limit: impl Into<WaitLimit<'a>>,
+    ) -> impl Future<Output = Result<T, TakeError>> {
+        let limit = limit.into();
+        async move {
+            limited(limit, self.run_async(&mut Take))
+                .await
+                .map_err(Failure::of_take)
+        }
+    }
+}
+
+impl<T> Default for BlockingCollection<T> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<T, S> fmt::Debug for BlockingCollection<T, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("BlockingCollection")
+            .field("len", &self.len())
+            .field("capacity", &self.capacity())
+            .field("is_adding_completed", &self.is_adding_completed())
+            .finish_non_exhaustive()
+    }
+}
+
+/// Makes an unbounded collection that is still open for adding.
+impl<T> FromIterator<T> for BlockingCollection<T> {
+    fn from_iter<I: IntoIterator<Item = T>>(items: I) -> Self {
+        Self::assemble(Store::Own(items.into_iter().collect()), None)
+    }
+}
+
+/// Panics if an item is refused. It does not wait for room, since nobody else could make any.
+impl<T, S: ProducerConsumer<T>> Extend<T> for BlockingCollection<T, S> {
+    #[track_caller]
+    fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
+        for item in items {
+            if let Err(error) = self.try_add(item) {
+                panic!("cannot extend a `BlockingCollection`: {error}");
+            }
+        }
+    }
+}

@@ -1,0 +1,208 @@
+//! `BlockingCollection`, on its own queue and on a given store. A lost wake-up is a deadlock here.
+
+use std::pin::pin;
+use std::sync::Arc;
+use std::task::{Context, Waker};
+use std::time::Duration;
+
+use loom::cell::UnsafeCell;
+use sync_collections::{
+    AddError, BlockingCollection, CancellationToken, ConcurrentQueue, ProducerConsumer, TakeError,
+    block_on,
+};
+use sync_primitives::model;
+
+use crate::sequences::spawn_on;
+
+type Pipe = BlockingCollection<u8>;
+
+/// Checks `body` on a collection of each make.
+fn on_both(capacity: usize, body: fn(Arc<Pipe>)) {
+    model::check(move || body(Arc::new(Pipe::bounded(capacity))));
+    model::check(move || {
+        body(Arc::new(Pipe::with_store(
+            ConcurrentQueue::new(),
+            Some(capacity),
+        )))
+    });
+}
+
+#[test]
+fn each_side_wakes_the_other() {
+    on_both(1, |pipe| {
+        let adder = spawn_on(&pipe, |pipe| [pipe.add(1), block_on(pipe.add_async(2))]);
+        assert_eq!([block_on(pipe.take_async()), pipe.take()], [Ok(1), Ok(2)]);
+        assert_eq!(adder.join().unwrap(), [Ok(()); 2]);
+    });
+}
+
+#[test]
+fn two_items_reach_two_takers() {
+    on_both(2, |pipe| {
+        let other = spawn_on(&pipe, |pipe| pipe.take());
+        let mut ours = pin!(pipe.take_async());
+        assert!(
+            ours.as_mut()
+                .poll(&mut Context::from_waker(Waker::noop()))
+                .is_pending()
+        );
+        pipe.add(1).unwrap();
+        pipe.add(2).unwrap();
+        // The other first: it must not depend on this future being polled.
+        assert_eq!(other.join().unwrap().unwrap() + block_on(ours).unwrap(), 3);
+    });
+}
+
+#[test]
+fn an_add_lands_before_completion_or_is_refused() {
+    on_both(1, |pipe| {
+        let adder = spawn_on(&pipe, |pipe| pipe.add(1));
+        pipe.complete_adding();
+        let taken = Vec::from_iter(pipe.consume());
+        match adder.join().unwrap() {
+            Ok(()) => assert_eq!(taken, [1]),
+            Err(error) => assert_eq!((error, taken), (AddError::Completed(1), vec![])),
+        }
+        assert!(pipe.is_completed());
+    });
+}
+
+#[test]
+fn the_taker_who_misses_the_last_item_learns_of_completion() {
+    on_both(1, |pipe| {
+        let other = spawn_on(&pipe, |pipe| pipe.take());
+        pipe.add(1).unwrap();
+        pipe.complete_adding();
+        let outcomes = [pipe.take(), other.join().unwrap()];
+        assert!(outcomes.contains(&Ok(1)) && outcomes.contains(&Err(TakeError::Completed)));
+    });
+}
+
+#[test]
+fn completion_wakes_an_adder() {
+    on_both(1, |pipe| {
+        pipe.add(1).unwrap();
+        let adder = spawn_on(&pipe, |pipe| pipe.add(2));
+        pipe.complete_adding();
+        assert_eq!(adder.join().unwrap(), Err(AddError::Completed(2)));
+    });
+}
+
+#[test]
+fn a_dropped_or_neglected_future_holds_nobody_up() {
+    for is_dropped in [true, false] {
+        model::check(move || {
+            let pipe = Arc::new(Pipe::new());
+            let mut first = Box::pin(pipe.take_async());
+            assert!(
+                first
+                    .as_mut()
+                    .poll(&mut Context::from_waker(Waker::noop()))
+                    .is_pending()
+            );
+            let second = spawn_on(&pipe, |pipe| pipe.take());
+            pipe.add(1).unwrap();
+            let kept = (!is_dropped).then_some(first);
+            // Time passes until the backstop has acted, whichever thread's wake-up armed it.
+            while kept.is_some() && !pipe.is_empty() {
+                model::advance(Duration::from_secs(1));
+                loom::thread::yield_now();
+            }
+            assert_eq!(second.join().unwrap(), Ok(1));
+        });
+    }
+}
+
+#[test]
+fn a_cancelled_take_leaves_the_item() {
+    model::check(|| {
+        let shared = Arc::new((Pipe::new(), CancellationToken::new()));
+        let taker = spawn_on(&shared, |(pipe, token)| pipe.take_within(token));
+        shared.0.add(1).unwrap();
+        shared.1.cancel();
+        assert_eq!(
+            usize::from(taker.join().unwrap().is_ok()) + shared.0.len(),
+            1
+        );
+    });
+}
+
+#[test]
+fn a_reservation_ends_when_its_waiter_is_served() {
+    model::check(|| {
+        model::always_audit();
+        let pipe = Arc::new(Pipe::new());
+        let waiter = spawn_on(&pipe, |pipe| {
+            pipe.take()
+                .and_then(|item| pipe.add(item).or(Err(TakeError::Empty)))
+        });
+        pipe.add(1).unwrap();
+        pipe.add(pipe.take().unwrap()).unwrap();
+        waiter.join().unwrap().unwrap();
+        assert_eq!(pipe.try_take(), Ok(1));
+    });
+}
+
+#[test]
+fn take_from_any_outlasts_a_completed_collection() {
+    model::check(|| {
+        let pipes = Arc::new([Pipe::new(), Pipe::new()]);
+        let taker = spawn_on(&pipes, |pipes| {
+            [(); 2].map(|()| Pipe::take_from_any(&pipes.each_ref()))
+        });
+        pipes[0].complete_adding();
+        pipes[1].add(1).unwrap();
+        pipes[1].complete_adding();
+        assert_eq!(
+            taker.join().unwrap(),
+            [Ok((1, 1)), Err(TakeError::Completed)]
+        );
+    });
+}
+
+/// One place with no synchronization of its own. It refuses zero.
+struct Bare(UnsafeCell<Option<u8>>);
+
+impl ProducerConsumer<u8> for Bare {
+    fn try_add(&self, item: u8) -> Result<(), u8> {
+        // SAFETY: loom fails the model if another access is concurrent.
+        self.0
+            .with_mut(|place| unsafe { *place = (item != 0).then_some(item) });
+        if item == 0 { Err(item) } else { Ok(()) }
+    }
+
+    fn try_take(&self) -> Option<u8> {
+        // SAFETY: as above.
+        self.0.with_mut(|place| unsafe { (*place).take() })
+    }
+}
+
+fn bare() -> Arc<BlockingCollection<u8, Bare>> {
+    Arc::new(BlockingCollection::with_store(
+        Bare(UnsafeCell::new(None)),
+        Some(1),
+    ))
+}
+
+#[test]
+fn the_counts_order_a_stores_calls() {
+    model::check(|| {
+        let pipe = bare();
+        let adder = spawn_on(&pipe, |pipe| [1, 2].map(|item| pipe.add(item)));
+        assert_eq!([pipe.take(), pipe.take()], [Ok(1), Ok(2)]);
+        assert_eq!(adder.join().unwrap(), [Ok(()); 2]);
+    });
+}
+
+#[test]
+fn a_refused_add_frees_its_place_and_lets_the_collection_complete() {
+    model::check(|| {
+        let pipe = bare();
+        let refused = spawn_on(&pipe, |pipe| pipe.add(0));
+        pipe.add(1).unwrap();
+        assert_eq!(pipe.take(), Ok(1));
+        pipe.complete_adding();
+        assert_eq!(pipe.take(), Err(TakeError::Completed));
+        assert!(refused.join().unwrap().is_err());
+    });
+}
