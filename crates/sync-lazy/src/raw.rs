@@ -43,7 +43,7 @@ pub(crate) struct RawOnce {
 
 /// How a [`Contend`] ends.
 pub(crate) enum Outcome {
-    /// The value is there, and visible to the caller.
+    /// The value is there. Read it behind `is_done`, which makes it visible.
     Done,
     /// The caller must now call either `finish` or `give_up`.
     Claimed,
@@ -63,6 +63,7 @@ impl RawOnce {
     }
 
     /// The wait for the value or for the claim, to pass to any of the forms in `wait_queue`.
+    #[inline]
     pub(crate) fn contend(&self) -> Contend<'_> {
         Contend {
             once: self,
@@ -71,27 +72,36 @@ impl RawOnce {
     }
 
     /// Only the claimant calls it, after writing the value.
+    #[inline]
     pub(crate) fn finish(&self) {
         self.leave(CLAIMED | DONE);
     }
 
     /// Only the claimant calls it.
+    #[inline]
     pub(crate) fn give_up(&self) {
         self.leave(CLAIMED);
     }
 
+    #[inline]
     fn leave(&self, flips: u8) {
         // Release: pairs with the load in `is_done`, and the updates in `claim` and `settle_with`.
         if self.state.fetch_xor(flips, Release) & AWAITED != 0 {
-            self.settle_with(&mut wait_queue::lock(self.key()), None);
+            self.lock_and_settle();
         }
     }
 
+    #[cold]
+    fn lock_and_settle(&self) {
+        self.settle_with(&mut wait_queue::lock(self.key()), None);
+    }
+
     /// Claims the cell, unless that is pointless or one of the flags in `unless` is set.
+    #[inline]
     fn claim(&self, unless: u8) -> Option<Outcome> {
         let claim = |state: u8| (state & (DONE | CLAIMED | unless) == 0).then_some(state | CLAIMED);
-        // Acquire, twice: pairs with the update in `leave`, by one who gave up or who finished.
-        match self.state.fetch_update(Acquire, Acquire, claim) {
+        // Acquire: pairs with the update in `leave`, by one who gave up.
+        match self.state.fetch_update(Acquire, Relaxed, claim) {
             Ok(_) => Some(Outcome::Claimed),
             Err(state) => (state & DONE != 0).then_some(Outcome::Done),
         }
@@ -108,7 +118,7 @@ impl RawOnce {
             };
             Some(state & (DONE | CLAIMED) | flags)
         };
-        // Acquire: pairs with the update in `leave`, on behalf of those who get a grant.
+        // Acquire: pairs with the update in `leave`, on behalf of those in `wait_any`.
         let (Ok(state) | Err(state)) = self.state.fetch_update(Acquire, Relaxed, record);
         if state & DONE != 0 {
             queue.grant_all(CANDIDATES, 0);
@@ -159,6 +169,7 @@ impl Protocol for Contend<'_> {
         self.once.key()
     }
 
+    #[inline]
     fn try_now(&mut self, _: Turn) -> Option<Outcome> {
         let once = self.once;
         once.claim(RESERVED).or_else(|| {
@@ -166,7 +177,7 @@ impl Protocol for Contend<'_> {
             if once.state.load(Relaxed) & (CLAIMED | RESERVED) != RESERVED {
                 return None;
             }
-            once.settle_with(&mut wait_queue::lock(once.key()), None);
+            once.lock_and_settle();
             once.claim(RESERVED)
         })
     }

@@ -6,8 +6,7 @@
 
 use std::{
     cell::Cell,
-    future::poll_fn,
-    pin::{Pin, pin},
+    pin::Pin,
     ptr,
     task::{Context, Poll},
 };
@@ -29,6 +28,7 @@ shim::thread_local! {
 struct Listed<'a>(&'a Frame);
 
 impl Drop for Listed<'_> {
+    #[inline]
     fn drop(&mut self) {
         INNERMOST.with(|innermost| innermost.set(self.0.outer));
     }
@@ -46,6 +46,7 @@ pub(crate) fn inside<R>(cell: Key, work: impl FnOnce() -> R) -> R {
 }
 
 /// Panics if the caller is part of `cell`'s initializer.
+#[inline]
 #[track_caller]
 pub(crate) fn refuse_if_inside(cell: Key) {
     let mut next = INNERMOST.with(Cell::get);
@@ -66,13 +67,26 @@ pub(crate) fn refuse() -> ! {
 }
 
 /// Awaits `wait`, and panics if it is ever polled as part of `cell`'s initializer.
-pub(crate) async fn outside<W: Future>(cell: Key, wait: W) -> W::Output {
-    let mut wait = pin!(wait);
-    poll_fn(|cx| {
-        refuse_if_inside(cell);
-        wait.as_mut().poll(cx)
-    })
-    .await
+pub(crate) fn outside<W: Future>(cell: Key, wait: W) -> Outside<W> {
+    Outside { cell, wait }
+}
+
+pin_project! {
+    /// The future of [`outside`]. An `async fn` would hold `wait` twice.
+    pub(crate) struct Outside<W> {
+        cell: Key,
+        #[pin]
+        wait: W,
+    }
+}
+
+impl<W: Future> Future for Outside<W> {
+    type Output = W::Output;
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<W::Output> {
+        refuse_if_inside(self.cell);
+        self.project().wait.poll(cx)
+    }
 }
 
 pin_project! {

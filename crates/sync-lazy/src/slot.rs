@@ -90,6 +90,12 @@ impl<T, F> Slot<T, F> {
         self.once().is_done().then(|| unsafe { self.value() })
     }
 
+    /// The value, after a wait for it. A grant proves nothing: safe code can send one to any key.
+    pub(crate) fn awaited(&self) -> &T {
+        self.get()
+            .expect("a wait for an empty cell was ended through its wait queue")
+    }
+
     #[inline]
     pub(crate) fn get_mut(&mut self) -> Option<&mut T> {
         match self.0.get_mut() {
@@ -133,8 +139,8 @@ impl<T, F> Slot<T, F> {
     }
 
     pub(crate) async fn entry_async(&self) -> Entry<'_, T, F> {
-        let wait = wait_queue::wait_async(self.once().contend());
-        let outcome = reentry::outside(self.key(), wait).await;
+        let contend = self.once().contend();
+        let outcome = reentry::outside(self.key(), wait_queue::wait_async(contend)).await;
         // SAFETY: the outcome is of this slot's wait.
         unsafe { self.enter(outcome) }
     }
@@ -144,8 +150,7 @@ impl<T, F> Slot<T, F> {
     /// `outcome` comes from a wait on this slot's state.
     unsafe fn enter(&self, outcome: Outcome) -> Entry<'_, T, F> {
         match outcome {
-            // SAFETY: that is what `Done` means.
-            Outcome::Done => Entry::Full(unsafe { self.value() }),
+            Outcome::Done => Entry::Full(self.awaited()),
             Outcome::Claimed => Entry::Vacant(Claim(self)),
         }
     }

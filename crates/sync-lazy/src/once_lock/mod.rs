@@ -158,16 +158,15 @@ impl<T> OnceLock<T> {
     fn watch(&self, limit: WaitLimit<'_>) -> Result<&T, WaitError> {
         reentry::refuse_if_inside(self.slot.key());
         wait_queue::wait_within(self.slot.once(), limit)?;
-        Ok(self.get().expect("the wait ends when the cell is full"))
+        Ok(self.slot.awaited())
     }
 
     async fn watch_async(&self) -> &T {
-        loop {
-            if let Some(value) = self.get() {
-                return value;
-            }
-            reentry::outside(self.slot.key(), wait_queue::wait_async(self.slot.once())).await;
+        if let Some(value) = self.get() {
+            return value;
         }
+        reentry::outside(self.slot.key(), wait_queue::wait_async(self.slot.once())).await;
+        self.slot.awaited()
     }
 }
 

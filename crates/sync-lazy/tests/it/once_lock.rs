@@ -10,7 +10,10 @@ use std::{
 };
 
 use sync_lazy::{CancellationToken, OnceLock, SetError, WaitError, block_on, wait_any, within};
-use sync_primitives::wait_queue::waiters_on;
+use sync_primitives::{
+    Waitable,
+    wait_queue::{self, Lane, waiters_on},
+};
 use testkit::{
     CountingWaker, Drops, assert_panics, hazards::yield_now, poll_once, scaled, wait_until,
     watchdog,
@@ -284,4 +287,16 @@ fn wait_any_sees_a_cell_fill() {
         assert_eq!(cell.set(1), Ok(()));
         assert_eq!(waiter.join().unwrap(), Ok(1));
     });
+}
+
+#[test]
+fn a_grant_from_outside_never_exposes_an_empty_cell() {
+    let cell = OnceLock::new();
+    let initializer = stall(&cell);
+    let mut waiter = Box::pin(cell.get_or_init_async(|| ready(1)));
+    assert!(poll_once(waiter.as_mut()).is_pending());
+    assert!(wait_queue::lock(cell.as_signal().key()).grant(Lane::FIRST, 0));
+    assert_panics("an empty cell", || poll_once(waiter.as_mut()));
+    drop(initializer);
+    assert_eq!(cell.set(2), Ok(()));
 }

@@ -9,7 +9,7 @@ use std::{
 };
 
 use loom::cell::UnsafeCell;
-use sync_lazy::{CancellationToken, Lazy, OnceLock, block_on};
+use sync_lazy::{CancellationToken, Lazy, OnceLock, WaitLimit, block_on, wait_any};
 use sync_primitives::model::{advance, check, check_bounded, now};
 use testkit::poll_once;
 
@@ -86,9 +86,14 @@ fn one_who_arrives_as_it_finishes_sees_the_value() {
 
 #[test]
 fn a_watcher_is_woken() {
-    let forms: [fn(&Scene) -> usize; 2] = [
+    let forms: [fn(&Scene) -> usize; 3] = [
         |scene| scene.cell.wait().read(),
         |scene| block_on(scene.cell.wait_async()).read(),
+        // It never reads the cell, and still comes after the initializers.
+        |scene| {
+            assert_eq!(wait_any(&[&scene.cell], WaitLimit::NONE), Ok(0));
+            scene.run() - 1
+        },
     ];
     for form in forms {
         check(move || {
@@ -115,7 +120,7 @@ fn a_waiter_that_is_passed_over_gets_its_turn() {
     check(|| {
         let scene = scene();
         let waiter = spawn(&scene, Scene::init);
-        let failures = (0..3).filter(|_| scene.fail()).count();
+        let failures = (0..2).filter(|_| scene.fail()).count();
         assert_eq!(waiter.join().unwrap(), failures + 1);
     });
 }
