@@ -58,9 +58,9 @@ fn scene() -> Arc<Scene> {
 fn a_reader_never_sees_a_half_built_value() {
     check(|| {
         let scene = scene();
-        let writer = spawn(&scene, Scene::init);
-        assert!(scene.cell.get().is_none_or(|value| value.read() == 1));
-        writer.join().unwrap();
+        let reader = spawn(&scene, |scene| scene.cell.get().map(Built::read));
+        assert_eq!(scene.init(), 1);
+        assert!(reader.join().unwrap().is_none_or(|n| n == 1));
     });
 }
 
