@@ -69,22 +69,28 @@ pub(crate) fn pause(times: u32) {
     }
 }
 
-/// Whether another thread of this process can run while this one spins. Asked of the system once.
+/// Whether another thread of this process can run while this one spins.
 #[inline]
 pub(crate) fn has_other_cpus() -> bool {
+    cpus() > 1
+}
+
+/// How many threads of this process can run at once. Asked of the system once.
+#[inline]
+pub(crate) fn cpus() -> usize {
     use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
     // Relaxed, with no partner: a cache of a value that any thread can work out again.
     static CPUS: AtomicUsize = AtomicUsize::new(0);
 
     if cfg!(any(loom, miri)) {
-        return false;
+        return 1;
     }
     let mut cpus = CPUS.load(Relaxed);
     if cpus == 0 {
         cpus = count_cpus();
         CPUS.store(cpus, Relaxed);
     }
-    cpus > 1
+    cpus
 }
 
 /// Reads the main thread's affinity, so that a pinned worker does not speak for the process.

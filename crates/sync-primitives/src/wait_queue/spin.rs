@@ -2,11 +2,17 @@
 
 use std::{
     cell::Cell,
+    thread::{self, LocalKey},
     time::{Duration, Instant},
 };
 
 use super::Key;
-use crate::spin_wait::{has_other_cpus, pause};
+use crate::spin_wait::{cpus, has_other_cpus, pause};
+
+/// Yields that take longer than this gave the processor to work that is none of the waiter's.
+const FAIR_ABSENCE: Duration = Duration::from_micros(250);
+/// For each such stretch of time lost beyond that, the next wait does not yield.
+const LOSS_PER_SKIP: Duration = Duration::from_nanos(500);
 
 /// A plan for a busy wait: how long in all, and how long between looks.
 ///
@@ -28,6 +34,7 @@ pub struct Spin {
     time: Duration,
     first_gap: Duration,
     longest_gap: Duration,
+    yields: u8,
 }
 
 impl Spin {
@@ -41,6 +48,7 @@ impl Spin {
             time,
             first_gap: Duration::ZERO,
             longest_gap: Duration::ZERO,
+            yields: 0,
         }
     }
 
@@ -55,34 +63,54 @@ impl Spin {
         }
     }
 
-    /// Calls `look` until it returns something or the time is up. It may not call it at all.
-    pub fn until<T>(self, key: Key, mut look: impl FnMut() -> Option<T>) -> Option<T> {
-        if self.time.is_zero() || !has_other_cpus() {
-            return None;
+    /// For a wait that ends only when `threads` threads, this one included, have all run. If they
+    /// outnumber the CPUs it does not spin, since that would keep one of them from running.
+    #[must_use]
+    pub fn among(self, threads: usize) -> Self {
+        let time = if threads <= cpus() {
+            self.time
+        } else {
+            Duration::ZERO
+        };
+        Self { time, ..self }
+    }
+
+    /// Afterwards offers the processor to other threads up to `times`, and looks after each.
+    ///
+    /// Where the awaited thread needs this very CPU, that is cheaper than to sleep and be woken, so
+    /// it is done on one CPU too. It has a memory of its own, and stops for long if a yield hands a
+    /// whole time slice to somebody else.
+    #[must_use]
+    pub const fn then_yield(self, times: u8) -> Self {
+        Self {
+            yields: times,
+            ..self
         }
-        RECORDS.with(|records| {
-            let record = &records[key.0 % records.len()];
-            let Record { failures, skips } = record.get();
-            if skips > 0 {
-                record.set(Record {
-                    failures,
-                    skips: skips - 1,
-                });
-                return None;
+    }
+
+    /// Calls `look` until it returns something or the plan is over. It may not call it at all.
+    pub fn until<T>(self, key: Key, mut look: impl FnMut() -> Option<T>) -> Option<T> {
+        let mut found = None;
+        if !self.time.is_zero() && has_other_cpus() {
+            found = unless_skipped(&SPINS, key, || (self.run(&mut look), Duration::ZERO));
+        }
+        if found.is_none() && self.yields > 0 && !cfg!(any(loom, miri)) {
+            found = unless_skipped(&YIELDS, key, || self.run_yields(&mut look));
+        }
+        found
+    }
+
+    /// Also returns the time lost.
+    fn run_yields<T>(self, look: &mut impl FnMut() -> Option<T>) -> (Option<T>, Duration) {
+        let start = Instant::now();
+        for _ in 0..self.yields {
+            thread::yield_now();
+            let (found, lost) = (look(), start.elapsed().saturating_sub(FAIR_ABSENCE));
+            if found.is_some() || !lost.is_zero() {
+                return (found, lost);
             }
-            let found = self.run(&mut look);
-            record.set(match found {
-                Some(_) => Record {
-                    failures: failures.saturating_sub(1),
-                    skips: 0,
-                },
-                None => Record {
-                    failures: (failures + 1).min(7),
-                    skips: u8::MAX >> (7 - failures),
-                },
-            });
-            found
-        })
+        }
+        (None, Duration::ZERO)
     }
 
     fn run<T>(self, look: &mut impl FnMut() -> Option<T>) -> Option<T> {
@@ -109,8 +137,87 @@ impl Spin {
 #[derive(Clone, Copy)]
 struct Record {
     failures: u8,
-    skips: u8,
+    skips: u16,
 }
 
-// A prime number of them, so that aligned addresses spread out.
-thread_local!(static RECORDS: [Cell<Record>; 13] = const { [const { Cell::new(Record { failures: 0, skips: 0 }) }; 13] });
+impl Record {
+    const CLEAN: Self = Self {
+        failures: 0,
+        skips: 0,
+    };
+
+    fn after(self, has_found: bool, lost: Duration) -> Self {
+        if has_found && lost.is_zero() {
+            let failures = self.failures.saturating_sub(1);
+            return Self { failures, skips: 0 };
+        }
+        let for_loss = u16::try_from(lost.as_nanos() / LOSS_PER_SKIP.as_nanos());
+        let for_failures = u16::from(u8::MAX >> (7 - self.failures));
+        Self {
+            failures: (self.failures + 1).min(7),
+            skips: for_loss.unwrap_or(u16::MAX).max(for_failures),
+        }
+    }
+}
+
+/// A prime number of them, so that aligned addresses spread out.
+type Records = [Cell<Record>; 13];
+
+thread_local! {
+    static SPINS: Records = const { [const { Cell::new(Record::CLEAN) }; 13] };
+    static YIELDS: Records = const { [const { Cell::new(Record::CLEAN) }; 13] };
+}
+
+/// Makes `attempt` unless this thread's record for `key` says to skip it, and records how it went.
+#[inline]
+fn unless_skipped<T>(
+    records: &'static LocalKey<Records>,
+    key: Key,
+    attempt: impl FnOnce() -> (Option<T>, Duration),
+) -> Option<T> {
+    records.with(|records| {
+        let record = &records[key.0 % records.len()];
+        let before = record.get();
+        if let Some(skips) = before.skips.checked_sub(1) {
+            record.set(Record { skips, ..before });
+            return None;
+        }
+        let (found, lost) = attempt();
+        record.set(before.after(found.is_some(), lost));
+        found
+    })
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_lost_time_slice_stops_yielding_for_long_even_if_the_wait_ended() {
+        let skips = |has_found, lost| Record::CLEAN.after(has_found, lost).skips;
+        assert_eq!(skips(true, Duration::ZERO), 0);
+        assert_eq!(skips(false, Duration::ZERO), 1);
+        assert_eq!(skips(true, Duration::from_millis(3)), 6000);
+        assert_eq!(skips(false, Duration::MAX), u16::MAX);
+    }
+
+    #[test]
+    #[cfg_attr(miri, ignore = "nobody spins or yields under Miri")]
+    fn a_crowd_only_yields_and_skips_the_wait_after_a_failure() {
+        let plan = Spin::up_to(Duration::MAX).among(1).then_yield(3);
+        assert_eq!(plan.time, Duration::MAX);
+        let count_looks = || {
+            let mut looks = 0;
+            Spin::NONE.then_yield(3).until(Key(0), || -> Option<()> {
+                looks += 1;
+                None
+            });
+            looks
+        };
+        assert!((1..=3).contains(&count_looks()));
+        assert_eq!(count_looks(), 0);
+        if let Some(crowd) = cpus().checked_add(1) {
+            assert_eq!(plan.among(crowd), Spin::NONE.then_yield(3));
+        }
+    }
+}
