@@ -19,14 +19,24 @@
 //! # Ok::<(), WaitError>(())
 //! ```
 
+mod barrier;
 mod condvar;
+mod event;
 mod keyed;
+mod monitor;
 mod mutex;
+mod reentrant;
 mod semaphore;
 
+pub use barrier::{Barrier, BarrierError, Phase};
 pub use condvar::Condvar;
+pub use event::{
+    AutoResetEvent, CountdownError, CountdownEvent, ManualResetEvent, OwnedTicket, Ticket,
+};
 pub use keyed::{KeyedMutex, KeyedMutexGuard, OwnedKeyedMutexGuard};
+pub use monitor::{Monitor, MonitorData, MonitorGuard};
 pub use mutex::{MappedMutexGuard, Mutex, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard};
+pub use reentrant::{ReentrantMutex, ReentrantMutexGuard};
 pub use semaphore::{OwnedPermit, Permit, ReleaseError, Semaphore};
 pub use sync_primitives::{
     CancellationToken, WaitError, WaitLimit, Waitable, block_on, wait_any, wait_any_async, within,

@@ -1,9 +1,14 @@
 //! Tests of the public API.
 #![cfg(not(loom))]
 
+mod barrier;
 mod condvar;
+mod event;
+mod examples;
+mod forms;
 mod keyed;
 mod mutex;
+mod reentrant;
 mod semaphore;
 
 use std::time::Duration;
@@ -18,6 +23,6 @@ const BRIEF: Duration = Duration::from_millis(2);
 
 /// Returns once exactly `count` threads and tasks are queued on something inside `value`.
 #[track_caller]
-fn await_waiters<T>(value: &T, count: usize) {
+fn await_waiters<T: ?Sized>(value: &T, count: usize) {
     testkit::wait_until(|| sync_primitives::wait_queue::waiters_on(value) == count);
 }

@@ -1,5 +1,9 @@
 //! Loom models of the shipped code. Run them with `cargo xtask loom`.
 #![cfg(loom)]
 
+mod barrier;
 mod condvar;
+mod events;
 mod exclusion;
+mod owned_and_keyed;
+mod scene;

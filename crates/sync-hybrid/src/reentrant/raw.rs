@@ -1,0 +1,205 @@
+//! A mutex that knows which thread holds it, and how many times.
+
+use sync_primitives::{
+    WaitError, WaitLimit,
+    shim::{
+        UnsafeCell,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+        const_fn,
+    },
+    thread_id, wait_queue,
+};
+
+use crate::mutex::raw::RawMutex;
+
+const NOBODY: usize = 0;
+
+pub(crate) struct RawReentrantMutex {
+    mutex: RawMutex,
+    /// Always `Relaxed`, with no partner. A thread only compares it with its own number, which it
+    /// alone stores, and which it overwrites before it unlocks.
+    owner: AtomicUsize,
+    /// The levels beyond the first, so that plain locking never writes it. The owner's alone.
+    nested: UnsafeCell<u32>,
+}
+
+// SAFETY: only the owner uses `nested`, and `mutex` orders one owner after another.
+unsafe impl Sync for RawReentrantMutex {}
+
+impl RawReentrantMutex {
+    const_fn! {
+        pub(crate) const fn new() -> Self {
+            Self { mutex: RawMutex::new(), owner: AtomicUsize::new(NOBODY), nested: UnsafeCell::new(0) }
+        }
+    }
+
+    #[inline]
+    #[track_caller]
+    pub(crate) fn lock(&self) -> Level<'_> {
+        let me = thread_id::current().get();
+        if self.owner.load(Relaxed) == me {
+            return self.nest();
+        }
+        wait_queue::wait(self.mutex.acquire());
+        self.adopt(me)
+    }
+
+    #[inline]
+    #[track_caller]
+    pub(crate) fn try_lock(&self) -> Option<Level<'_>> {
+        let me = thread_id::current().get();
+        if self.owner.load(Relaxed) == me {
+            return Some(self.nest());
+        }
+        self.mutex.try_lock().then(|| self.adopt(me))
+    }
+
+    #[inline]
+    #[track_caller]
+    pub(crate) fn lock_within(&self, limit: WaitLimit<'_>) -> Result<Level<'_>, WaitError> {
+        let me = thread_id::current().get();
+        if self.owner.load(Relaxed) == me && !limit.is_cancelled() {
+            return Ok(self.nest());
+        }
+        wait_queue::wait_within(self.mutex.acquire(), limit)?;
+        Ok(self.adopt(me))
+    }
+
+    pub(crate) fn is_locked(&self) -> bool {
+        self.mutex.is_locked()
+    }
+
+    #[inline]
+    pub(crate) fn is_owned(&self) -> bool {
+        self.owner.load(Relaxed) == thread_id::current().get()
+    }
+
+    /// For the thread that has just locked `mutex`.
+    #[inline]
+    fn adopt(&self, me: usize) -> Level<'_> {
+        self.owner.store(me, Relaxed);
+        Level::new(self)
+    }
+
+    /// For the owner.
+    #[inline]
+    #[track_caller]
+    fn nest(&self) -> Level<'_> {
+        let Some(nested) = self.nested().checked_add(1) else {
+            panic!("this thread already holds the lock as many times as can be counted")
+        };
+        self.set_nested(nested);
+        Level::new(self)
+    }
+
+    #[inline]
+    fn disown(&self) {
+        self.owner.store(NOBODY, Relaxed);
+        self.mutex.unlock();
+    }
+
+    #[inline]
+    fn nested(&self) -> u32 {
+        // SAFETY: every caller in this file is the owner.
+        self.nested.with(|nested| unsafe { *nested })
+    }
+
+    #[inline]
+    fn set_nested(&self, levels: u32) {
+        // SAFETY: every caller in this file is the owner.
+        self.nested.with_mut(|nested| unsafe { *nested = levels });
+    }
+}
+
+/// Proof that this thread owns the lock: one level, which dropping it gives back.
+pub(crate) struct Level<'a> {
+    lock: &'a RawReentrantMutex,
+    not_send: std::marker::PhantomData<*const ()>,
+}
+
+impl<'a> Level<'a> {
+    #[inline]
+    fn new(lock: &'a RawReentrantMutex) -> Self {
+        let not_send = std::marker::PhantomData;
+        Self { lock, not_send }
+    }
+
+    /// Whether the thread has other levels too.
+    pub(crate) fn is_nested(&self) -> bool {
+        self.lock.nested() > 0
+    }
+
+    pub(crate) fn unlock_fair(self) {
+        if !self.is_nested() {
+            self.lock.mutex.reserve_for_waiter();
+        }
+    }
+
+    /// Runs `wait` with the means to release every level, and returns or unwinds holding them all.
+    ///
+    /// # Safety
+    ///
+    /// Once it has dropped its argument, `wait` uses no level of this lock and nothing that the
+    /// lock protects. The argument does not outlive `wait`.
+    pub(crate) unsafe fn suspend<R>(&mut self, wait: impl FnOnce(Release<'_>) -> R) -> R {
+        let lock = self.lock;
+        let _restore = Restore {
+            lock,
+            nested: lock.nested(),
+        };
+        wait(Release(lock))
+    }
+}
+
+impl Drop for Level<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        match self.lock.nested() {
+            0 => self.lock.disown(),
+            nested => self.lock.set_nested(nested - 1),
+        }
+    }
+}
+
+/// Releases every level when it is dropped. Forgetting it keeps them.
+pub(crate) struct Release<'a>(&'a RawReentrantMutex);
+
+impl Drop for Release<'_> {
+    fn drop(&mut self) {
+        self.0.set_nested(0);
+        self.0.disown();
+    }
+}
+
+/// Takes back what a [`Release`] gave up, if it did.
+struct Restore<'a> {
+    lock: &'a RawReentrantMutex,
+    nested: u32,
+}
+
+impl Drop for Restore<'_> {
+    fn drop(&mut self) {
+        if !self.lock.is_owned() {
+            std::mem::forget(self.lock.lock());
+            self.lock.set_nested(self.nested);
+        }
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_depth_never_wraps() {
+        let lock = RawReentrantMutex::new();
+        let _outer = lock.lock();
+        lock.set_nested(u32::MAX - 1);
+        let _last = lock.lock();
+        let refusal = "as many times as can be counted";
+        testkit::assert_panics(refusal, || lock.lock());
+        testkit::assert_panics(refusal, || lock.try_lock());
+        testkit::assert_panics(refusal, || lock.lock_within(WaitLimit::NONE));
+        assert_eq!(lock.nested(), u32::MAX);
+    }
+}
