@@ -1,7 +1,13 @@
 //! Benchmarks of sync-hybrid, one module per construct.
 
+mod barrier;
+mod countdown;
+mod event;
+mod keyed;
+mod ladder;
 mod mutex;
 mod mutex_contenders;
+mod reentrant;
 mod semaphore;
 
 fn main() {
@@ -9,5 +15,11 @@ fn main() {
         // Each module's `cases`, in the order of the table.
         mutex::cases,
         semaphore::cases,
+        reentrant::cases,
+        keyed::cases,
+        event::cases,
+        countdown::cases,
+        barrier::cases,
+        ladder::cases,
     ]);
 }
