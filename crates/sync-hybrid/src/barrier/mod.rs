@@ -208,7 +208,8 @@ impl Barrier {
     }
 
     /// Ends the open phase if everyone has arrived, and returns whether it did. The next can fill
-    /// up during the action only if no party of this one has stayed to see it end.
+    /// up during the action only if no party of this one has stayed, so nobody waits to be released
+    /// between the two.
     fn end_full_phases<'a>(&'a self, mut seats: MutexGuard<'a, Seats>, by_arrival: bool) -> bool {
         let mut full = seats.close_if_full();
         let (first, mut is_awaited) = (full, false);
@@ -218,9 +219,6 @@ impl Barrier {
             let earlier_panics = panics.len();
             if let Some(action) = &self.action {
                 drop(seats);
-                if std::mem::take(&mut is_awaited) {
-                    self.progress.release_waiters();
-                }
                 panics.extend(catch_unwind(AssertUnwindSafe(|| action(phase))).err());
                 seats = self.seats();
             }
