@@ -76,7 +76,7 @@ impl RawMutex {
 
     #[inline]
     pub(crate) fn try_lock(&self) -> bool {
-        self.barge(Turn::NEWCOMER)
+        (!self.is_reserved() || self.end_stale_reservation()) && self.take(Turn::NEWCOMER)
     }
 
     #[inline]
@@ -134,9 +134,17 @@ impl RawMutex {
             .is_ok()
     }
 
+    /// Takes first and asks afterwards: a load before the exchange would fetch the cache line twice.
     #[inline]
     fn barge(&self, turn: Turn) -> bool {
-        (!self.is_reserved() || self.end_stale_reservation()) && self.take(turn)
+        self.take(turn) && (!self.is_reserved() || self.stand_back())
+    }
+
+    /// Returns whether the caller may keep the lock after all.
+    #[cold]
+    fn stand_back(&self) -> bool {
+        self.unlock();
+        self.try_lock()
     }
 
     /// A reservation outlives a future that the patrol has set aside.
