@@ -82,7 +82,7 @@ pub(crate) fn audits() -> bool {
     SWITCHES.get().audits
 }
 
-pub(crate) fn is_overdue(_since: Instant) -> bool {
+pub(crate) fn has_passed(_time: Duration, _since: Instant) -> bool {
     !SWITCHES.get().patient
 }
 

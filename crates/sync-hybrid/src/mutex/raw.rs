@@ -19,8 +19,6 @@
 //! makes up for it (see [`Queue::doubt`]). It costs a task more to do so than a thread, so a task,
 //! whose rivals are likely to be tasks, unlocks with a swap instead, and says so in `holder`.
 
-use std::time::Duration;
-
 use sync_primitives::{
     barrier,
     shim::{
@@ -44,12 +42,6 @@ const WAKING: u8 = 2;
 const RESERVED: u8 = 4;
 
 const LANE: Lane = Lane::FIRST;
-
-/// The gaps let a busy holder keep its cache line for many sections in a row.
-const SPIN: Spin = Spin::up_to(Duration::from_micros(8))
-    .with_gaps(Duration::from_nanos(250), Duration::from_micros(4));
-/// The lock is this waiter's as soon as it is free, and would lie idle while it woke up.
-const SPIN_RESERVED: Spin = Spin::up_to(Duration::from_micros(40));
 
 pub(crate) struct RawMutex {
     holder: AtomicU8,
@@ -171,7 +163,7 @@ impl RawMutex {
     #[inline(never)]
     fn wake_next(&self, is_audit: bool) {
         let mut queue = wait_queue::lock(self.key());
-        let reserve = self.is_reserved() || (is_audit && queue.is_overdue(LANE));
+        let reserve = self.is_reserved() || (is_audit && queue.audit(LANE));
         if queue.woken(LANE) == 0 {
             queue.nudge(LANE);
         }
@@ -212,25 +204,14 @@ impl Protocol for Lock<'_> {
 
     fn spin(&mut self, turn: Turn) -> Option<()> {
         let mutex = self.mutex;
-        let take_if_free = || !mutex.is_locked() && mutex.take(turn);
-        let won = if turn.is_woken() {
-            let spin = if mutex.is_reserved() {
-                SPIN_RESERVED
-            } else {
-                SPIN
-            };
-            spin.until(self.key(), || take_if_free().then_some(true))
-        } else if mutex.waiters.load(Relaxed) == 0 {
-            // Once others queue, one of them does the spinning.
-            SPIN.until(self.key(), || match mutex.waiters.load(Relaxed) {
-                0 => take_if_free().then_some(true),
-                _ => Some(false),
-            })
-        } else {
-            None
-        };
-        self.ends_reservation = won == Some(true);
-        self.ends_reservation.then_some(())
+        let won = Spin::for_lock(turn, mutex.is_reserved()).until(self.key(), || {
+            if !turn.is_woken() && mutex.is_reserved() {
+                return Some(false);
+            }
+            (!mutex.is_locked() && mutex.take(turn)).then_some(true)
+        })?;
+        self.ends_reservation = won;
+        won.then_some(())
     }
 
     fn expects_waiters(&self) -> bool {

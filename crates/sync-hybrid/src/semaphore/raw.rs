@@ -11,8 +11,6 @@
 //! Permits stay in the word until an acquirer takes all that it wants in one step. Sleepers are
 //! nudged in order, each once there is enough for it and for those nudged before it.
 
-use std::time::Duration;
-
 use sync_primitives::{
     shim::{
         atomic::{
@@ -34,9 +32,6 @@ pub(super) const MAX_PERMITS: usize = usize::MAX >> SHIFT;
 
 const ACQUIRERS: Lane = Lane::FIRST;
 const WATCHERS: Lane = Lane::SECOND;
-
-const SPIN: Spin = Spin::up_to(Duration::from_micros(8))
-    .with_gaps(Duration::from_nanos(250), Duration::from_micros(4));
 
 pub(super) struct RawSemaphore {
     /// Releases and changes of the flags are all read-modify-writes of this word, so the later
@@ -117,21 +112,26 @@ impl RawSemaphore {
     #[cold]
     fn barge_past_waiters(&self, permits: usize, outcome: Result<usize, usize>) -> bool {
         match outcome {
-            // A waiter has just been passed over, and one that wants many is not even nudged.
+            _ if permits == 0 => true,
             Ok(_) => {
-                if permits > 0 && wait_queue::audit_due() {
-                    let mut queue = wait_queue::lock(self.key());
-                    let reservation = queue.is_overdue(ACQUIRERS).then_some(true);
-                    self.settle_with(&mut queue, reservation);
-                }
+                self.audit_after_overtaking();
                 true
             }
             // A reservation outlives a future that the patrol has set aside.
-            Err(state) if permits > 0 && state >> SHIFT >= permits => {
+            Err(state) if state >> SHIFT >= permits => {
                 self.settle_with(&mut wait_queue::lock(self.key()), None);
                 self.take(permits, RESERVED).is_ok()
             }
-            Err(_) => permits == 0,
+            Err(_) => false,
+        }
+    }
+
+    /// It is those who overtake that audit, since a waiter that wants many may never be nudged.
+    fn audit_after_overtaking(&self) {
+        if wait_queue::audit_due() {
+            let mut queue = wait_queue::lock(self.key());
+            let reservation = queue.is_overdue(ACQUIRERS).then_some(true);
+            self.settle_with(&mut queue, reservation);
         }
     }
 
@@ -211,15 +211,16 @@ impl Protocol for Take<'_> {
     }
 
     fn spin(&mut self, turn: Turn) -> Option<()> {
-        // Once others queue, one of them does the spinning.
-        let unless = if turn.is_woken() { 0 } else { FLAGS };
-        if self.semaphore.state.load(Relaxed) & unless != 0 {
-            return None;
+        let semaphore = self.semaphore;
+        let is_reserved = semaphore.state.load(Relaxed) & RESERVED != 0;
+        let unless = if turn.is_woken() { 0 } else { RESERVED };
+        let before = Spin::for_lock(turn, is_reserved)
+            .until(self.key(), || semaphore.take(self.permits, unless).ok())?;
+        if turn.is_woken() {
+            self.reservation = Some(false);
+        } else if before & FLAGS != 0 {
+            semaphore.audit_after_overtaking();
         }
-        SPIN.until(self.key(), || {
-            self.semaphore.take(self.permits, unless).ok()
-        })?;
-        self.reservation = Some(false);
         Some(())
     }
 

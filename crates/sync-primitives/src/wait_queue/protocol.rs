@@ -1,8 +1,6 @@
 //! What a construct tells the wait queue.
 
-use std::time::Instant;
-
-use super::{Queue, Spin, fairness, waiter::Party};
+use super::{Queue, Spin, waiter::Party};
 
 /// The address under which a construct's waiters are listed. It is never dereferenced.
 ///
@@ -58,8 +56,8 @@ impl Lane {
 #[derive(Clone, Copy, Debug)]
 pub struct Turn {
     pub(super) party: Party,
-    /// When it joined the queue, if it has.
-    pub(super) since: Option<Instant>,
+    pub(super) is_woken: bool,
+    pub(super) is_overdue: bool,
     pub(super) has_spun: bool,
 }
 
@@ -67,7 +65,8 @@ impl Turn {
     /// A thread that has not queued: what a try form passes to [`Protocol::try_now`].
     pub const NEWCOMER: Self = Self {
         party: Party::Thread,
-        since: None,
+        is_woken: false,
+        is_overdue: false,
         has_spun: false,
     };
 
@@ -90,16 +89,17 @@ impl Turn {
     #[inline]
     #[must_use]
     pub fn is_woken(&self) -> bool {
-        self.since.is_some()
+        self.is_woken
     }
 
-    /// Whether it has queued for so long that newcomers should stand back.
+    /// Whether it has queued for so long that newcomers should stand back. A thread must also have
+    /// lost before, so that in a long queue each holder gets a turn worth the change.
     #[must_use]
     pub fn is_overdue(&self) -> bool {
-        self.since.is_some_and(fairness::is_overdue)
+        self.is_overdue
     }
 
-    /// Whether [`Step::Spin`] would be honoured: once for each time that a thread is nudged.
+    /// Whether [`Step::Spin`] would spin: once for each time that a nudged thread wakes up.
     #[must_use]
     pub fn may_spin(&self) -> bool {
         self.is_woken() && !self.is_task() && !self.has_spun
@@ -114,8 +114,10 @@ pub enum Step<T> {
     Done(T),
     /// Queue up and sleep.
     Sleep,
-    /// Stay listed as woken, run [`Protocol::spin`] outside the queue lock, and attempt again.
-    /// It means `Sleep` unless [`Turn::may_spin`].
+    /// It lost to a holder who may soon be done. A nudged thread stays listed as woken, runs
+    /// [`Protocol::spin`] outside the queue lock, and attempts again. If that fails too and it is
+    /// not overdue, it naps for some tens of microseconds, so that the holder need not wake it
+    /// over and over. For anyone else it means `Sleep`.
     Spin,
 }
 

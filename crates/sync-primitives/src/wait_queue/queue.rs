@@ -8,6 +8,7 @@ use super::{
     node::{ERRAND, Errand, NodeRef, Ring, State},
     patrol,
     table::{self, Bucket, Position},
+    waiter::Party,
 };
 use crate::word_lock::InnerGuard;
 
@@ -53,6 +54,7 @@ pub struct Queue {
     /// The rounds of the patrol that a task nudged from here has for being polled.
     pub(super) rounds_allowed: usize,
     pub(super) in_doubt: bool,
+    yields: bool,
 }
 
 impl Queue {
@@ -65,6 +67,7 @@ impl Queue {
             undelivered: Ring::EMPTY,
             rounds_allowed: patrol::ROUNDS_ALLOWED,
             in_doubt: false,
+            yields: false,
         }
     }
 
@@ -110,7 +113,21 @@ impl Queue {
     pub fn is_overdue(&self, lane: Lane) -> bool {
         self.line
             .front(lane)
-            .is_some_and(|node| fairness::is_overdue(node.moved_up.get()))
+            .is_some_and(|node| fairness::has_passed(fairness::PATIENCE, node.moved_up.get()))
+    }
+
+    /// [`is_overdue`](Self::is_overdue), for a releaser that holds nothing now. If the front waiter
+    /// is a nudged thread that has not shown up, it is probably waiting for this processor, so
+    /// dropping the queue then yields. That costs far less than a reservation, which stops everyone.
+    pub fn audit(&mut self, lane: Lane) -> bool {
+        let is_overdue = self.is_overdue(lane);
+        let first_woken = self.line.lane(lane).woken.first();
+        self.yields |= !is_overdue
+            && first_woken.is_some_and(|node| {
+                node.party == Party::Thread
+                    && fairness::has_passed(fairness::STALL, node.moved_up.get())
+            });
+        is_overdue
     }
 
     /// Tells the longest sleeper in `lane` to try again. Returns whether there was one.
@@ -192,6 +209,9 @@ impl Drop for Queue {
         let bucket = unsafe { ManuallyDrop::take(&mut self.bucket) };
         bucket.check_in(&self.line, &self.position);
         delivery::unlock_and_wake(bucket, self.undelivered, self.rounds_allowed);
+        if self.yields {
+            crate::shim::yield_now();
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use super::Key;
+use super::{Key, Turn};
 use crate::spin_wait::{cpus, has_other_cpus, pause};
 
 /// Yields that take longer than this gave the processor to work that is none of the waiter's.
@@ -40,6 +40,19 @@ pub struct Spin {
 impl Spin {
     /// No spinning.
     pub const NONE: Self = Self::up_to(Duration::ZERO);
+
+    /// The plan for a lock that newcomers may take, given whether it is kept for an overdue waiter.
+    #[must_use]
+    pub fn for_lock(turn: Turn, is_reserved: bool) -> Self {
+        match (turn.is_woken(), is_reserved) {
+            // The gaps let a busy holder keep its cache line for many sections in a row.
+            (false, false) => Self::up_to(Duration::from_micros(20))
+                .with_gaps(Duration::from_nanos(100), Duration::from_micros(4)),
+            // The lock is this waiter's as soon as it is free, and would lie idle while it woke up.
+            (true, true) => Self::up_to(Duration::from_micros(40)),
+            (false, true) | (true, false) => Self::NONE,
+        }
+    }
 
     /// Looks continually, for at most `time`.
     #[must_use]

@@ -7,7 +7,7 @@ use std::{
 };
 
 use super::{
-    Protocol, Queue, Step, Turn, lock,
+    Protocol, Queue, Step, Turn, fairness, lock,
     node::{Node, NodeRef, State},
     watch::Watch,
 };
@@ -29,6 +29,9 @@ pub(crate) struct Waiter<P: Protocol> {
 struct Stay {
     node: Node,
     has_queued: bool,
+    /// It has been nudged in vain before.
+    has_lost: bool,
+    is_napping: bool,
     watch: Watch,
 }
 
@@ -93,6 +96,8 @@ impl<P: Protocol> Waiter<P> {
                 Instant::now(),
             ),
             has_queued: false,
+            has_lost: false,
+            is_napping: false,
             watch: Watch::new(),
         });
         let poll = advance(protocol, stay, &mut spare);
@@ -108,7 +113,12 @@ impl<P: Protocol> Waiter<P> {
 
     /// For a thread: how long it may sleep before it must call `recheck`.
     pub(super) fn longest_sleep(self: Pin<&mut Self>) -> Option<Duration> {
-        self.unpinned().stay.as_ref()?.watch.longest_sleep()
+        let stay = self.unpinned().stay.as_ref()?;
+        if stay.is_napping {
+            Some(fairness::NAP)
+        } else {
+            stay.watch.longest_sleep()
+        }
     }
 
     /// For a thread: looks for a release that missed it. The next poll acts on what it finds.
@@ -167,7 +177,7 @@ impl<P: Protocol> Drop for Waiter<P> {
     }
 }
 
-/// Attempts until the wait is over, or the node sleeps in the queue with the waker from `spare`.
+/// Attempts until the wait is over, or the waiter naps, or it sleeps with the waker from `spare`.
 fn advance<P: Protocol>(
     protocol: &mut P,
     stay: &mut Stay,
@@ -178,6 +188,7 @@ fn advance<P: Protocol>(
     let mut turn = Turn::first(node.party);
     let mut won_by_spinning = None;
     let mut grant = None;
+    stay.is_napping = false;
     let output = loop {
         let state = node.state.get();
         if state == State::Asleep {
@@ -193,7 +204,9 @@ fn advance<P: Protocol>(
             protocol.abandon(&mut queue, Some(message));
         }
         if stay.has_queued {
-            turn.since = Some(node.since);
+            turn.is_woken = true;
+            turn.is_overdue = (stay.has_lost || turn.is_task() || cfg!(loom))
+                && fairness::has_passed(fairness::PATIENCE, node.since);
             queue.line.unanswered = 0;
         }
         if !protocol.expects_waiters() {
@@ -220,7 +233,15 @@ fn advance<P: Protocol>(
                 turn.has_spun = true;
                 queue = stay.lock().0;
             }
+            Step::Spin if turn.has_spun && fairness::may_nap(turn.is_overdue, stay.has_lost) => {
+                (stay.has_lost, stay.is_napping) = (true, true);
+                stay.watch.keep(false);
+                queue.set_state(node, State::Woken);
+                protocol.settle(&mut queue);
+                break None;
+            }
             Step::Spin | Step::Sleep => {
+                stay.has_lost |= turn.is_woken();
                 let would_keep_watch = queue.woken(node.lane) == 0
                     && (turn.is_woken() || queue.asleep(node.lane) == 0);
                 stay.has_queued = true;
