@@ -12,6 +12,7 @@ pub(super) enum Role {
     Taker,
 }
 
+#[allow(clippy::large_enum_variant, reason = "a box would end `const fn new`")]
 pub(super) enum Store<T, S> {
     /// The queue of `new` and `bounded`, which does its own counting.
     Own(ConcurrentQueue<T>),

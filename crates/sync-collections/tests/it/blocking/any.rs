@@ -9,6 +9,8 @@ use testkit::{CountingWaker, poll_once, scaled, watchdog};
 
 use super::*;
 
+type TakeForm = fn(&[&Pipe]) -> Result<(usize, usize), TakeError>;
+
 #[test]
 fn takes_exactly_one_item_from_the_lowest_ready_index() {
     let pipes = [Pipe::new(), Pipe::from_iter([1]), Pipe::from_iter([2, 3])];
@@ -111,7 +113,7 @@ fn every_item_crosses_some_collection_once() {
     let _watchdog = watchdog();
     let (pipes, count) = (both(2), scaled(3000));
     let all = &pipes.each_ref();
-    let drain = |take: fn(&[&Pipe]) -> Result<(usize, usize), TakeError>| {
+    let drain = |take: TakeForm| {
         move || Vec::from_iter(std::iter::from_fn(|| take(all).ok().map(|(_, item)| item)))
     };
     let mut items = thread::scope(|scope| {

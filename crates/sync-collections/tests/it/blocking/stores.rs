@@ -158,3 +158,27 @@ fn a_stores_code_runs_under_no_queue_lock() {
         assert_eq!([pipe.take(), pipe.take()], [Ok(2), Ok(3)]);
     });
 }
+
+#[test]
+fn a_take_that_panics_wakes_those_whom_it_concerns() {
+    let _watchdog = watchdog();
+    let task = testkit::CountingWaker::new();
+    let (pipe, plant) = faulty(1);
+    let [mut first, mut second] = [(); 2].map(|()| Box::pin(pipe.take_async()));
+    assert!(testkit::poll_once(first.as_mut()).is_pending());
+    assert!(task.poll(second.as_mut()).is_pending());
+    pipe.add(1).unwrap();
+    plant(Fault::Panic);
+    assert_panics("the store broke", || sync_collections::block_on(first));
+    assert_eq!(
+        (task.wakes(), sync_collections::block_on(second)),
+        (1, Ok(1))
+    );
+
+    plant(Fault::Lose);
+    pipe.add(2).unwrap();
+    let mut add = Box::pin(pipe.add_async(3));
+    assert!(task.poll(add.as_mut()).is_pending());
+    assert_panics("has lost an item", || pipe.take());
+    assert_eq!((task.wakes(), sync_collections::block_on(add)), (2, Ok(())));
+}

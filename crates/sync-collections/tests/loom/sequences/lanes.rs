@@ -33,12 +33,15 @@ fn a_spare_block_passes_from_consumer_to_producer() {
 #[test]
 fn a_consumer_may_trust_the_tail_that_another_saw() {
     model(2, || {
-        let queue = Arc::new(ConcurrentQueue::from([1, 2]));
+        let queue = Arc::new(ConcurrentQueue::from([1]));
         assert_eq!(queue.pop(), Some(1));
-        let producer = spawn_on(&queue, |queue| queue.push(3));
-        let other = spawn_on(&queue, |queue| queue.pop());
-        let taken = [queue.pop(), other.join().unwrap()];
-        producer.join().unwrap();
+        queue.push(2);
+        // Links a block, and leaves word of it at the head before claiming anything there.
+        let other = spawn_on(&queue, |queue| {
+            queue.push(3);
+            queue.pop()
+        });
+        let taken = [queue.pop(), queue.pop(), other.join().unwrap()];
         assert_eq!(with_the_rest(&*queue, taken), [2, 3]);
     });
 }

@@ -45,3 +45,13 @@ fn a_node_outlives_every_thread_that_read_it() {
         );
     });
 }
+
+#[test]
+fn an_observer_sees_the_item_of_a_push_that_just_beat_it() {
+    model(2, || {
+        let stack = Arc::new(ConcurrentStack::from([1]));
+        let other = spawn_on(&stack, |stack| stack.push(2));
+        assert!(matches!(stack.peek(), Some(1 | 2)));
+        other.join().unwrap();
+    });
+}
