@@ -49,6 +49,10 @@ impl<T> Stores<T> {
 
     /// The store of `seat`, or else the empty branch where it belongs.
     #[inline]
+    #[cfg_attr(
+        loom,
+        allow(clippy::modulo_one, reason = "one branch makes every seat collide")
+    )]
     pub(super) fn find(&self, seat: usize) -> Result<&Store<T>, &AtomicPtr<Store<T>>> {
         let (mut branches, mut digits) = (&self.root, seat);
         loop {

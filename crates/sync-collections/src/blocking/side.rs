@@ -230,6 +230,10 @@ impl<'a, T, S> Protocol for SupplyWait<'a, T, S> {
         None
     }
 
+    #[cfg_attr(
+        loom,
+        allow(clippy::absurd_extreme_comparisons, reason = "nobody spins there")
+    )]
     fn spin(&mut self, _: Turn) -> Option<Pass<'a>> {
         // Spinning earns no priority, so a call that keeps losing must go on to queue.
         if self.round >= SPUN_ROUNDS {

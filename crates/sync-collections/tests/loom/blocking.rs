@@ -163,6 +163,9 @@ fn take_from_any_outlasts_a_completed_collection() {
 /// One place with no synchronization of its own. It refuses zero.
 struct Bare(UnsafeCell<Option<u8>>);
 
+// SAFETY: loom fails the model if two accesses to the place are concurrent.
+unsafe impl Sync for Bare {}
+
 impl ProducerConsumer<u8> for Bare {
     fn try_add(&self, item: u8) -> Result<(), u8> {
         // SAFETY: loom fails the model if another access is concurrent.
