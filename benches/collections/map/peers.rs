@@ -49,41 +49,31 @@ pub type Scc<K> = scc::HashMap<K, u64, Hasher>;
 pub type SccIndex<K> = scc::HashIndex<K, u64, Hasher>;
 pub type Papaya<K> = papaya::HashMap<K, u64, Hasher>;
 
-impl<K: Key> Map<K> for Ours<K> {
-    fn empty() -> Self {
-        Self::default()
-    }
-    #[inline]
-    fn read(&self, key: &K) -> Option<u64> {
-        self.get(key).map(|value| *value)
-    }
-    #[inline]
-    fn write(&self, key: K, value: u64) {
-        self.insert(key, value);
-    }
-    #[inline]
-    fn delete(&self, key: &K) {
-        self.remove(key);
-    }
+/// For the maps whose methods have std's names.
+macro_rules! like_std {
+    ($map:ident) => {
+        impl<K: Key> Map<K> for $map<K> {
+            fn empty() -> Self {
+                Self::default()
+            }
+            #[inline]
+            fn read(&self, key: &K) -> Option<u64> {
+                self.get(key).map(|value| *value)
+            }
+            #[inline]
+            fn write(&self, key: K, value: u64) {
+                self.insert(key, value);
+            }
+            #[inline]
+            fn delete(&self, key: &K) {
+                self.remove(key);
+            }
+        }
+    };
 }
 
-impl<K: Key> Map<K> for Dashmap<K> {
-    fn empty() -> Self {
-        Self::default()
-    }
-    #[inline]
-    fn read(&self, key: &K) -> Option<u64> {
-        self.get(key).map(|value| *value)
-    }
-    #[inline]
-    fn write(&self, key: K, value: u64) {
-        self.insert(key, value);
-    }
-    #[inline]
-    fn delete(&self, key: &K) {
-        self.remove(key);
-    }
-}
+like_std!(Ours);
+like_std!(Dashmap);
 
 impl<K: Key> Map<K> for Scc<K> {
     fn empty() -> Self {

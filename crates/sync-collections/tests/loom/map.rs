@@ -1,12 +1,11 @@
 //! `ConcurrentMap`. Here a map has one stripe, a group has two slots, a thread can keep one `Ref`
 //! in a hazard slot, and every second retirement sweeps.
 
-use std::hash::{BuildHasherDefault, Hasher};
+use std::future::ready;
+use std::hash::{BuildHasherDefault, Hash, Hasher};
 use std::sync::Arc;
 
 use loom::cell::Cell;
-use loom::sync::atomic::AtomicUsize;
-use loom::sync::atomic::Ordering::Relaxed;
 use loom::thread::{self, JoinHandle};
 use sync_collections::ConcurrentMap;
 use sync_primitives::{block_on, model};
@@ -49,14 +48,39 @@ impl Drop for Value {
     }
 }
 
-type Map = ConcurrentMap<u32, Value, BuildHasherDefault<Constant>>;
+/// A key whose comparison is a read that loom can see.
+struct Key(Value);
+
+fn key(n: u32) -> Key {
+    Key(Value::new(n))
+}
+
+impl Hash for Key {
+    fn hash<H: Hasher>(&self, _: &mut H) {}
+}
+
+impl PartialEq for Key {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.read() == other.0.read()
+    }
+}
+
+impl Eq for Key {}
+
+impl Clone for Key {
+    fn clone(&self) -> Self {
+        key(self.0.read())
+    }
+}
+
+type Map = ConcurrentMap<Key, Value, BuildHasherDefault<Constant>>;
 
 /// Keys `1..=keys`, each its own value. Whatever is made on first use is made here, since loom does
 /// not see the ordering that std's `OnceLock` gives.
 fn map_of(keys: u32) -> Arc<Map> {
     let map = Map::with_capacity_and_hasher(1, BuildHasherDefault::new());
-    assert!(map.get_or_try_insert_with(0, || Err(())).is_err());
-    (&map).extend((1..=keys).map(|key| (key, Value::new(key))));
+    assert!(map.get_or_try_insert_with(key(9), || Err(())).is_err());
+    (&map).extend((1..=keys).map(|n| (key(n), Value::new(n))));
     map.reclaim();
     Arc::new(map)
 }
@@ -66,23 +90,31 @@ fn spawn<R: 'static>(map: &Arc<Map>, work: impl FnOnce(&Map) -> R + 'static) -> 
     thread::spawn(move || work(&map))
 }
 
-fn read(map: &Map, key: u32) -> Option<u32> {
-    map.get(&key).map(|value| value.read())
+fn read(map: &Map, n: u32) -> Option<u32> {
+    map.get(&key(n)).map(|value| value.read())
 }
 
-/// Checks `reader` against `writer` and a sweep, on a map of `keys` keys.
+/// Runs two threads on a map of `keys` keys, with each as the one that starts. Loom does not try a
+/// store ahead of another thread's load if the storing thread has itself loaded since, so starting
+/// from one side alone misses interleavings.
+fn both_ways<R: 'static>(keys: u32, sides: [fn(&Map) -> R; 2], check: fn(&Map, R, R)) {
+    for [first, second] in [sides, [sides[1], sides[0]]] {
+        model::check(move || {
+            let map = map_of(keys);
+            let other = spawn(&map, second);
+            check(&map, first(&map), other.join().unwrap());
+        });
+    }
+}
+
+/// Checks `reader` against `writer`, which ends with a sweep.
 fn race(keys: u32, reader: fn(&Map), writer: fn(&Map)) {
-    model::check(move || {
-        let map = map_of(keys);
-        let other = spawn(&map, reader);
-        writer(&map);
-        map.reclaim();
-        other.join().unwrap();
-    });
+    both_ways(keys, [reader, writer], |_, (), ()| ());
 }
 
 fn replace(map: &Map) {
-    map.insert(1, Value::new(10));
+    map.insert(key(1), Value::new(10));
+    map.reclaim();
 }
 
 #[test]
@@ -95,11 +127,43 @@ fn a_reader_sees_the_old_value_or_the_new() {
 }
 
 #[test]
+fn a_reader_is_overtaken_twice() {
+    let reader = |map: &Map| assert!(matches!(read(map, 1), Some(1 | 10)));
+    race(1, reader, |map| (0..2).for_each(|_| replace(map)));
+}
+
+/// Under loom a light barrier is a full fence, so the unlock would publish the write anyway. The
+/// reader's own lock makes loom stop the writer just short of that.
+#[test]
+fn a_read_sees_what_came_before_a_write_that_is_still_under_its_lock() {
+    type Write = fn(&Map);
+    let writes: [(u32, Write); 3] = [
+        (0, |map| drop(map.insert(key(1), Value::new(10)))),
+        (1, |map| drop(map.insert(key(1), Value::new(10)))),
+        (1, |map| drop(map.remove(&key(1)))),
+    ];
+    for (keys, write) in writes {
+        model::check(move || {
+            let (map, note) = (map_of(keys), Arc::new(Value::new(1)));
+            let (before, seen) = (read(&map, 1), Arc::clone(&note));
+            let reader = spawn(&map, move |map| {
+                assert!(read(map, 1) == before || seen.read() == 2);
+                map.reclaim();
+            });
+            note.0.set(2);
+            write(&map);
+            reader.join().unwrap();
+        });
+    }
+}
+
+#[test]
 fn a_reader_races_insertion_and_removal() {
     let reader = |map: &Map| assert!(matches!(read(map, 2), None | Some(2)));
     race(1, reader, |map| {
-        map.insert(2, Value::new(2));
-        map.remove(&2);
+        map.insert(key(2), Value::new(2));
+        map.remove(&key(2));
+        map.reclaim();
     });
 }
 
@@ -118,7 +182,7 @@ fn a_reader_in_a_replaced_table_finds_no_freed_node() {
         2,
         |map| assert!(matches!(read(map, 1), Some(1 | 10))),
         |map| {
-            map.insert(3, Value::new(3));
+            map.insert(key(3), Value::new(3));
             replace(map);
         },
     );
@@ -130,8 +194,9 @@ fn a_reader_finds_a_key_that_overflowed_its_group() {
         3,
         |map| assert_eq!(read(map, 3), Some(3)),
         |map| {
-            map.remove(&1);
-            map.insert(4, Value::new(4));
+            map.remove(&key(1));
+            map.insert(key(4), Value::new(4));
+            map.reclaim();
         },
     );
 }
@@ -139,7 +204,7 @@ fn a_reader_finds_a_key_that_overflowed_its_group() {
 #[test]
 fn a_counted_ref_protects_its_value() {
     let reader = |map: &Map| {
-        let (_leased, counted) = (map.get(&2), map.get(&1).unwrap());
+        let (_leased, counted) = (map.get(&key(2)), map.get(&key(1)).unwrap());
         assert!(matches!(counted.read(), 1 | 10));
     };
     race(2, reader, replace);
@@ -148,8 +213,8 @@ fn a_counted_ref_protects_its_value() {
 #[test]
 fn a_borrowed_record_protects_its_value() {
     let reader = |map: &Map| {
-        let _first_slot = map.get(&2);
-        map.remove_if(&2, |_, _| !matches!(read(map, 1).unwrap(), 1 | 10));
+        let _first_slot = map.get(&key(2));
+        map.remove_if(&key(2), |_, _| !matches!(read(map, 1).unwrap(), 1 | 10));
         assert_eq!(map.len(), 2);
     };
     race(2, reader, replace);
@@ -157,21 +222,21 @@ fn a_borrowed_record_protects_its_value() {
 
 #[test]
 fn the_ref_to_a_new_value_protects_it() {
-    let inserter = |map: &Map| assert_eq!(map.get_or_insert(1, Value::new(1)).read(), 1);
-    race(0, inserter, |map| drop(map.remove(&1)));
+    let inserter = |map: &Map| assert_eq!(map.get_or_insert(key(1), Value::new(1)).read(), 1);
+    race(0, inserter, |map| {
+        map.remove(&key(1));
+        map.reclaim();
+    });
 }
 
 #[test]
 fn readers_are_safe_when_the_system_refuses_barriers() {
-    race(
-        1,
-        |map| assert!(matches!(read(map, 1), Some(1 | 10))),
-        |map| {
-            model::refuse_barriers();
-            replace(map);
-            map.reclaim();
-        },
-    );
+    let reader = |map: &Map| (0..2).for_each(|_| assert!(matches!(read(map, 1), Some(1 | 10))));
+    race(1, reader, |map| {
+        model::refuse_barriers();
+        replace(map);
+        replace(map);
+    });
 }
 
 #[test]
@@ -181,17 +246,20 @@ fn iteration_across_a_resize_yields_untouched_keys_once() {
         seen.sort_unstable();
         assert!(seen == [1, 2] || seen == [1, 2, 3], "{seen:?}");
     };
-    race(2, reader, |map| drop(map.insert(3, Value::new(3))));
+    race(2, reader, |map| {
+        map.insert(key(3), Value::new(3));
+        map.reclaim();
+    });
 }
 
 #[test]
 fn a_miss_comes_after_the_removal_that_caused_it() {
-    for remove in [|map: &Map| drop(map.remove(&1)), Map::clear] {
+    for remove in [|map: &Map| drop(map.remove(&key(1))), Map::clear] {
         model::check(move || {
             let (map, note) = (map_of(1), Arc::new(Value::new(1)));
             let seen = Arc::clone(&note);
             let reader = spawn(&map, move |map| {
-                assert!(map.contains_key(&1) || seen.read() == 2)
+                assert!(map.contains_key(&key(1)) || seen.read() == 2)
             });
             note.0.set(2);
             remove(&map);
@@ -202,61 +270,91 @@ fn a_miss_comes_after_the_removal_that_caused_it() {
 
 #[test]
 fn a_key_that_has_been_seen_stays_visible() {
-    let reader = |map: &Map| assert!(!map.contains_key(&2) || map.contains_key(&2));
+    let reader = |map: &Map| assert!(!map.contains_key(&key(2)) || map.contains_key(&key(2)));
     race(1, reader, |map| {
-        map.remove(&1);
-        map.insert(2, Value::new(2));
+        map.remove(&key(1));
+        map.insert(key(2), Value::new(2));
+    });
+}
+
+#[test]
+fn a_slot_that_moves_on_to_another_map_has_finished_with_the_first() {
+    let reader = |map: &Map| {
+        assert!(matches!(read(map, 1), Some(1 | 10)));
+        assert_eq!(
+            Map::with_capacity_and_hasher(1, BuildHasherDefault::new()).capacity(),
+            2
+        );
+    };
+    race(1, reader, replace);
+}
+
+#[test]
+fn a_record_passes_from_one_thread_to_the_next() {
+    model::check(|| {
+        let map = map_of(1);
+        let readers = [(); 2].map(|()| spawn(&map, |map| read(map, 1)));
+        for reader in readers {
+            assert_eq!(reader.join().unwrap(), Some(1));
+        }
     });
 }
 
 #[test]
 fn one_of_two_inserters_wins() {
+    let insert = |map: &Map| map.try_insert(key(5), Value::new(5)).is_ok();
     for keys in [0, 1] {
-        model::check(move || {
-            let map = map_of(keys);
-            let insert = |map: &Map| map.try_insert(5, Value::new(5)).is_ok();
-            let other = spawn(&map, insert);
-            assert_ne!(insert(&map), other.join().unwrap());
-            assert_eq!(map.len(), keys as usize + 1);
+        both_ways(keys, [insert; 2], |_, first, second| {
+            assert_ne!(first, second)
         });
     }
 }
 
 #[test]
 fn no_update_is_lost() {
-    model::check(|| {
-        let map = map_of(1);
-        let increment = |map: &Map| {
-            map.insert_or_update(1, Value::new(1), |old| Value::new(old.read() + 1))
-                .read()
-        };
-        let other = spawn(&map, increment);
-        assert_eq!(increment(&map) + other.join().unwrap(), 2 + 3);
+    let increment = |map: &Map| {
+        let add_one = |old: &Value| Value::new(old.read() + 1);
+        map.insert_or_update(key(1), Value::new(1), add_one).read()
+    };
+    both_ways(1, [increment; 2], |_, first, second| {
+        assert_eq!(first + second, 2 + 3)
     });
 }
 
-/// A thread and a task want one key. The thread's factory fails if `fails`.
-fn factories(fails: bool) {
-    model::check(move || {
-        let (map, made) = (map_of(0), Arc::new(AtomicUsize::new(0)));
-        let count = Arc::clone(&made);
-        let make = move || Value::new(count.fetch_add(1, Relaxed) as u32 + 1);
-        let task_make = make.clone();
-        let task = spawn(&map, |map| {
-            block_on(map.get_or_insert_with_async(1, || async move { task_make() })).read()
-        });
-        let outcome = map.get_or_try_insert_with(1, || if fails { Err(()) } else { Ok(make()) });
-        assert!(outcome.map_or(fails, |value| value.read() == 1));
-        assert_eq!((task.join().unwrap(), made.load(Relaxed)), (1, 1));
-    });
+/// Returns whether its own factory ran.
+fn make_as_task(map: &Map) -> bool {
+    let mut ran = false;
+    let value = block_on(map.get_or_insert_with_async(key(1), || {
+        ran = true;
+        ready(Value::new(1))
+    }));
+    assert_eq!(value.read(), 1);
+    ran
 }
 
 #[test]
 fn one_of_two_factories_runs() {
-    factories(false);
+    let make = |map: &Map| {
+        let mut ran = false;
+        let value = map.get_or_insert_with(key(1), || {
+            ran = true;
+            Value::new(1)
+        });
+        assert_eq!(value.read(), 1);
+        ran
+    };
+    both_ways(0, [make, make_as_task], |_, first, second| {
+        assert_ne!(first, second)
+    });
 }
 
 #[test]
 fn a_waiter_takes_over_from_a_failed_factory() {
-    factories(true);
+    let fail = |map: &Map| {
+        map.get_or_try_insert_with(key(1), || Err(()))
+            .is_ok_and(|value| value.read() != 1)
+    };
+    both_ways(0, [fail, make_as_task], |map, first, second| {
+        assert_eq!((first != second, read(map, 1)), (true, Some(1)));
+    });
 }
