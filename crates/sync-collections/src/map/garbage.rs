@@ -27,7 +27,7 @@ const MAX_SWEEP_BYTES: usize = 256 << 10;
 /// Amounts in between are swept this often.
 const SWEEP_INTERVAL: Duration = Duration::from_millis(1);
 /// A bin holds at most this fraction of a full sweep.
-const BINS_PER_SWEEP: usize = 64;
+const BINS_PER_SWEEP: usize = if cfg!(loom) { 1 } else { 64 };
 
 /// A stripe's share of the garbage, under the stripe's lock.
 pub(super) struct Bin<K, V> {

@@ -65,7 +65,9 @@ use store::{Place, Store};
 ///
 /// None of your code runs under a stripe's lock, and a [`Ref`] blocks nobody. So no mix of held
 /// references, iteration and writes can deadlock, and closures, `Hash`, `Eq`, `Clone` and `Drop`
-/// may all use the map. If one of them panics, the map stays usable.
+/// may all use the map. If one of them panics, the map stays usable. A write starts again when what
+/// it has looked at changes, so code that it calls must not write keys with the same hash every
+/// time.
 ///
 /// A value is never changed in place; a write puts a new entry in the place of the old one, key
 /// included. To change a value in place, give it interior mutability.
@@ -75,7 +77,8 @@ use store::{Place, Store};
 /// An entry that is replaced or removed may still have readers, so it is dropped later, in a
 /// batch, by some write to the same map. A panic in its destructor comes out of that write, after
 /// the write has taken effect. The backlog follows the rate of writes: a few dozen entries when
-/// they are sparse, and at full speed a few thousand, plus a few hundred for each CPU.
+/// they are sparse, and at full speed a few thousand, plus a few hundred for each CPU. It stays as
+/// it is while nobody writes.
 ///
 /// [`reclaim`](Self::reclaim) and [`clear`](Self::clear) drop the backlog at once. Dropping the map
 /// drops everything, then and there, so keys and values need not be `'static`, though they must

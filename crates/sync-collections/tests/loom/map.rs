@@ -1,5 +1,5 @@
 //! `ConcurrentMap`. Here a map has one stripe, a group has two slots, a thread can keep one `Ref`
-//! in a hazard slot, and every second retirement sweeps.
+//! in a hazard slot, and sweeps are two entries long.
 
 use std::future::ready;
 use std::hash::{BuildHasherDefault, Hash, Hasher};
@@ -132,26 +132,38 @@ fn a_reader_is_overtaken_twice() {
     race(1, reader, |map| (0..2).for_each(|_| replace(map)));
 }
 
-/// Under loom a light barrier is a full fence, so the unlock would publish the write anyway. The
-/// reader's own lock makes loom stop the writer just short of that.
+/// Under loom a light barrier is a full fence, which would publish a write whatever its ordering.
+/// So the note is written after the writer's search, and the reader takes the stripe's lock, which
+/// makes loom stop the writer short of its unlock. A new node's count stands in for the note.
 #[test]
 fn a_read_sees_what_came_before_a_write_that_is_still_under_its_lock() {
-    type Write = fn(&Map);
+    type Write = fn(&Map, &Value);
     let writes: [(u32, Write); 3] = [
-        (0, |map| drop(map.insert(key(1), Value::new(10)))),
-        (1, |map| drop(map.insert(key(1), Value::new(10)))),
-        (1, |map| drop(map.remove(&key(1)))),
+        (0, |map, _| drop(map.insert(key(1), Value::new(10)))),
+        (1, |map, note| {
+            map.insert_or_update(key(1), Value::new(1), |_| Value::new(note.0.replace(2) + 9));
+        }),
+        (1, |map, note| {
+            drop(map.remove_if(&key(1), |_, _| note.0.replace(2) == 1))
+        }),
     ];
     for (keys, write) in writes {
         model::check(move || {
             let (map, note) = (map_of(keys), Arc::new(Value::new(1)));
-            let (before, seen) = (read(&map, 1), Arc::clone(&note));
+            let seen = Arc::clone(&note);
+            // Stocks the stripe's bin, or the write would release a second lock, which is a fence too.
+            let rewrite = || (&*map).extend((1..=keys).map(|n| (key(n), Value::new(n))));
+            (0..3).for_each(|_| rewrite());
+            map.reclaim();
+            rewrite();
             let reader = spawn(&map, move |map| {
-                assert!(read(map, 1) == before || seen.read() == 2);
+                match keys {
+                    0 => assert!(map.values().all(|value| value.read() == 10)),
+                    _ => assert!(read(map, 1) == Some(1) || seen.read() == 2),
+                }
                 map.reclaim();
             });
-            note.0.set(2);
-            write(&map);
+            write(&map, &note);
             reader.join().unwrap();
         });
     }
