@@ -1,0 +1,240 @@
+//! One wait for the lock, in any mode.
+
+use std::time::Duration;
+
+use sync_primitives::{
+    shim::atomic::Ordering::{self, Relaxed},
+    wait_queue::{Key, Lane, Protocol, Queue, Spin, Step, Turn},
+};
+
+use super::{
+    MAX_READERS, Mode, RawRwLock,
+    state::{
+        self, READERS,
+        holders::{FREE, FULL, ONE_READER, WRITER},
+        waiters::{HAS_TASKS, WRITER_SPINS, WRITER_WAITS},
+    },
+    stop_readers,
+};
+
+/// The gaps let a busy holder keep its cache line for many sections in a row.
+const SPIN: Spin = Spin::up_to(Duration::from_micros(8))
+    .with_gaps(Duration::from_nanos(250), Duration::from_micros(4));
+/// Others are standing back for this waiter, so the lock would lie idle in a gap.
+const SPIN_CLAIMED: Spin = Spin::up_to(Duration::from_micros(40));
+
+pub(crate) struct Acquire<'a> {
+    lock: &'a RawRwLock,
+    mode: Mode,
+    /// What it adds to `waiters` when it next settles.
+    claims: u16,
+    end: End,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum End {
+    NotYet,
+    /// It has taken the lock out of the queue.
+    Served,
+    Abandoned,
+}
+
+impl<'a> Acquire<'a> {
+    #[inline]
+    pub(super) fn new(lock: &'a RawRwLock, mode: Mode) -> Self {
+        Self {
+            lock,
+            mode,
+            claims: 0,
+            end: End::NotYet,
+        }
+    }
+
+    /// The try form.
+    #[inline]
+    pub(crate) fn try_once(mut self) -> bool {
+        self.try_now(Turn::NEWCOMER).is_some()
+    }
+}
+
+impl RawRwLock {
+    /// Takes the lock if its holders allow it, and `waiters` does.
+    #[inline]
+    fn enter(&self, mode: Mode, turn: Turn, waiters: u16) -> bool {
+        let join = |holders| {
+            mode.join(holders, turn)
+                .filter(|_| waiters & mode.bars(holders == FREE) == 0)
+        };
+        // Acquire: pairs with the `Release` of each unlock, and of `settle`.
+        self.holders
+            .fetch_update(Ordering::Acquire, Relaxed, join)
+            .is_ok()
+    }
+
+    #[inline]
+    fn enter_as_reader(&self) -> bool {
+        // Acquire: as in `enter`.
+        let holders = self.holders.fetch_add(ONE_READER, Ordering::Acquire);
+        if holders & (WRITER | FULL) == 0 {
+            return true;
+        }
+        if holders & WRITER == 0 {
+            self.unlock_read();
+            too_many_readers();
+        }
+        false
+    }
+
+    #[inline]
+    fn enter_as_writer(&self, turn: Turn) -> bool {
+        // Acquire: as in `enter`.
+        self.holders
+            .compare_exchange(FREE, state::writer(turn), Ordering::Acquire, Relaxed)
+            .is_ok()
+    }
+
+    /// A newcomer's attempt while waiters may have a say.
+    #[cold]
+    fn barge(&self, mode: Mode, turn: Turn) -> bool {
+        if mode == Mode::Read && self.is_full() {
+            too_many_readers();
+        }
+        let waiters = self.waiters();
+        self.enter(mode, turn, waiters)
+            || (waiters & HAS_TASKS != 0 && self.barge_past_neglected(mode, turn))
+    }
+
+    /// The summary outlives a future that the patrol has set aside.
+    #[inline(never)]
+    fn barge_past_neglected(&self, mode: Mode, turn: Turn) -> bool {
+        mode.join(self.holders(), turn).is_some() && {
+            let waiters = self.record(&self.lock_queue(), self.waiters());
+            self.enter(mode, turn, waiters)
+        }
+    }
+
+    fn spin_as_newcomer(&self, mode: Mode, turn: Turn) -> bool {
+        // Once writers queue, one of them does the spinning.
+        let is_hopeless = |waiters| mode == Mode::Write && waiters & WRITER_WAITS != 0;
+        if is_hopeless(self.waiters()) {
+            return false;
+        }
+        let mut has_asked = false;
+        let won = SPIN.until(self.key(), || {
+            let waiters = self.waiters();
+            if self.enter(mode, turn, waiters) {
+                return Some(true);
+            }
+            if mode.is_exclusive()
+                && waiters & WRITER_SPINS == 0
+                && state::reader_count(self.holders()) > 0
+            {
+                has_asked = true;
+                self.waiters.fetch_or(WRITER_SPINS, Relaxed);
+            }
+            is_hopeless(waiters).then_some(false)
+        });
+        if has_asked {
+            self.waiters.fetch_and(!WRITER_SPINS, Relaxed);
+        }
+        won == Some(true)
+    }
+}
+
+#[cold]
+fn too_many_readers() -> ! {
+    panic!("too many readers: a lock counts at most {MAX_READERS} of them")
+}
+
+impl Protocol for Acquire<'_> {
+    type Output = ();
+
+    fn key(&self) -> Key {
+        self.lock.key()
+    }
+
+    fn lane(&self) -> Lane {
+        self.mode.lane()
+    }
+
+    #[inline(always)]
+    fn try_now(&mut self, turn: Turn) -> Option<()> {
+        let (lock, mode) = (self.lock, self.mode);
+        let has_entered = match mode {
+            _ if lock.waiters() & mode.bars(false) != 0 => lock.barge(mode, turn),
+            Mode::Read => lock.enter_as_reader(),
+            Mode::Write => lock.enter_as_writer(turn),
+            Mode::Upgradable | Mode::Upgrade => lock.enter(mode, turn, 0),
+        };
+        has_entered.then_some(())
+    }
+
+    fn spin(&mut self, turn: Turn) -> Option<()> {
+        let (lock, mode) = (self.lock, self.mode);
+        if !turn.is_woken() {
+            return lock.spin_as_newcomer(mode, turn).then_some(());
+        }
+        let spin = if lock.waiters() & mode.claims() == 0 {
+            SPIN
+        } else {
+            SPIN_CLAIMED
+        };
+        spin.until(self.key(), || lock.enter(mode, turn, 0).then_some(()))?;
+        self.end = End::Served;
+        Some(())
+    }
+
+    fn expects_waiters(&self) -> bool {
+        self.lock.has_waiters()
+    }
+
+    fn attempt(&mut self, queue: &mut Queue, turn: Turn) -> Step<()> {
+        let (lock, mode) = (self.lock, self.mode);
+        let waiters = if turn.is_woken() {
+            0
+        } else {
+            state::summarize(queue, lock.waiters())
+        };
+        if lock.enter(mode, turn, waiters) {
+            if turn.is_woken() {
+                self.end = End::Served;
+            }
+            return Step::Done(());
+        }
+        if turn.is_task() {
+            self.claims |= HAS_TASKS;
+        }
+        if turn.is_overdue() {
+            self.claims |= mode.reservation();
+        }
+        if turn.is_overdue() || state::reader_count(lock.holders()) > 0 {
+            self.claims |= stop_readers(queue, mode);
+        }
+        Step::Spin
+    }
+
+    fn settle(&mut self, queue: &mut Queue) {
+        let mut claims = self.lock.waiters() | std::mem::take(&mut self.claims);
+        // The readers' phase lasts until the slowest of them has had its turn.
+        if self.end == End::Served && (self.mode != Mode::Read || queue.woken(READERS) == 0) {
+            claims &= !self.mode.claims();
+        }
+        if !self.lock.settle(queue, claims) {
+            return;
+        }
+        queue.doubt();
+        // The watch passes from waiter to waiter only within a lane, so the last to leave one
+        // hands it to another.
+        if self.end == End::Abandoned
+            && queue.len(self.lane()) == 0
+            && !state::is_anyone_woken(queue)
+        {
+            _ = Mode::ALL.iter().any(|mode| queue.nudge(mode.lane()));
+            self.lock.record(queue, claims);
+        }
+    }
+
+    fn abandon(&mut self, _: &mut Queue, _: Option<usize>) {
+        self.end = End::Abandoned;
+    }
+}

@@ -1,0 +1,279 @@
+//! The reader-writer algorithm, apart from the data that it guards.
+//!
+//! The state is one word in two halves, both described in [`state`]: `holders` is the lock itself,
+//! and `waiters` sums up the queue. Since they are separate atomics, a reader enters by one addition
+//! that never has to be retried or undone, and a writing thread leaves by a plain store, as the
+//! mutex does (see [`Queue::doubt`]).
+//!
+//! Waiters are served in phases, and only ever nudged, so each takes the lock by itself:
+//!
+//! | when | who is nudged |
+//! |---|---|
+//! | a writer leaves or downgrades, or no writer waits | every reader, and one upgradable reader |
+//! | the last reader leaves an upgradable one behind | its upgrade |
+//! | the lock is free, and all who were nudged have tried | one writer |
+//!
+//! A nudged waiter yields to nobody. A newcomer may take a lock that is free, so that the lock does
+//! not lie idle while a thread wakes up, unless a waiter has a claim on it. A claim lasts for one
+//! phase: keeping every turn for the queue would make a convoy.
+
+mod acquire;
+mod state;
+
+pub(crate) use acquire::Acquire;
+pub(crate) use state::{MAX_READERS, Mode};
+use state::{
+    READERS, UPGRADABLES, UPGRADE, WRITERS,
+    holders::{FREE, ONE_READER, UPGRADABLE, WRITER, WRITER_PLAIN},
+    waiters::{KEPT_FOR_WRITER, QUEUED, STOP_READERS, WAKE_ANY, WAKE_EXCLUSIVE},
+};
+use sync_primitives::{
+    barrier,
+    poison::Poison,
+    shim::{
+        atomic::{
+            AtomicU16, AtomicU32,
+            Ordering::{AcqRel, Relaxed, Release},
+        },
+        const_fn,
+    },
+    wait_queue::{self, Key, Queue},
+};
+
+/// Every method that gives up a hold is for that holder alone to call. It reads the lock after
+/// releasing it, so the caller must keep the lock alive until it returns.
+pub(crate) struct RawRwLock {
+    holders: AtomicU32,
+    /// Always `Relaxed`: `settle` says what makes a leaving holder see it. Elsewhere it is a hint.
+    waiters: AtomicU16,
+    /// Not the algorithm's concern. It is here because it fits in the word.
+    pub(crate) poison: Poison,
+}
+
+impl RawRwLock {
+    const_fn! {
+        pub(crate) const fn new() -> Self {
+            Self { holders: AtomicU32::new(FREE), waiters: AtomicU16::new(0), poison: Poison::new() }
+        }
+    }
+
+    /// The wait for this lock, to pass to any of the forms in `wait_queue`.
+    #[inline]
+    pub(crate) fn acquire(&self, mode: Mode) -> Acquire<'_> {
+        Acquire::new(self, mode)
+    }
+
+    #[inline]
+    pub(crate) fn unlock_read(&self) {
+        // Release: pairs with the exchanges in `Acquire`. Acquire: with the one in `settle`.
+        let holders = self.holders.fetch_sub(ONE_READER, AcqRel) - ONE_READER;
+        if self.has_waiters() && holders < ONE_READER {
+            self.after_release(holders, WAKE_EXCLUSIVE, false);
+        }
+    }
+
+    /// Gives up an upgradable hold, and keeps a read hold in its place if asked to.
+    #[inline]
+    pub(crate) fn unlock_upgradable(&self, keep_read: bool) {
+        let change = (u32::from(keep_read) * ONE_READER).wrapping_sub(UPGRADABLE);
+        // As in `unlock_read`.
+        let holders = self.holders.fetch_add(change, AcqRel).wrapping_add(change);
+        if self.has_waiters() {
+            self.after_release(holders, WAKE_ANY, false);
+        }
+    }
+
+    /// Gives up a write hold, and keeps a shared one in its place if asked to.
+    #[inline]
+    pub(crate) fn unlock_write(&self, keep: Option<Mode>) {
+        let holders = match keep {
+            None => FREE,
+            Some(Mode::Read) => ONE_READER,
+            Some(_) => UPGRADABLE,
+        };
+        // Relaxed: the writer reads bits that it wrote itself.
+        if barrier::ASYMMETRIC && self.holders.load(Relaxed) & WRITER_PLAIN != 0 {
+            // Release: pairs with the exchanges in `Acquire`.
+            #[cfg(not(loom))]
+            self.holders.store(holders, Release);
+            // Loom lets a store fall between the two halves of another thread's addition.
+            #[cfg(loom)]
+            self.holders.swap(holders, Release);
+            // Pairs with the heavy barrier that `queue.doubt()` in `settle` calls for.
+            barrier::light();
+        } else {
+            // As in `unlock_read`.
+            self.holders.swap(holders, AcqRel);
+        }
+        if self.has_waiters() {
+            self.after_release(holders, WAKE_ANY, true);
+        }
+    }
+
+    /// Keeps newcomers out, from the next unlock until those who now wait have had a turn.
+    pub(crate) fn reserve_for_waiters(&self) {
+        if self.has_waiters() {
+            self.record(&self.lock_queue(), u16::MAX);
+        }
+    }
+
+    /// Adds a read hold to the caller's own.
+    pub(crate) fn duplicate_read(&self) {
+        // Relaxed, with no partner: the caller's own hold orders what this one covers.
+        self.holders.fetch_add(ONE_READER, Relaxed);
+    }
+
+    /// Gives up a read hold under the queue lock. The caller goes on to settle the queue.
+    pub(crate) fn unlock_read_quietly(&self, _locked: &Queue) {
+        // Release: pairs with the exchanges in `Acquire`.
+        self.holders.fetch_sub(ONE_READER, Release);
+    }
+
+    /// Wakes whoever can go on after `unlock_read_quietly`.
+    pub(crate) fn settle_if_queued(&self, queue: &mut Queue) {
+        if self.has_waiters() {
+            self.settle(queue, self.waiters());
+        }
+    }
+
+    pub(crate) fn lock_queue(&self) -> Queue {
+        wait_queue::lock(self.key())
+    }
+
+    /// Whether nobody waits or spins for the lock. It is exact as to waiters under the queue lock.
+    pub(crate) fn is_calm(&self) -> bool {
+        self.waiters() == 0
+    }
+
+    /// Whether one more read would be refused.
+    pub(crate) fn is_full(&self) -> bool {
+        state::reader_count(self.holders()) >= MAX_READERS
+    }
+
+    pub(crate) fn is_locked(&self) -> bool {
+        self.holders() != FREE
+    }
+
+    pub(crate) fn is_write_locked(&self) -> bool {
+        self.holders() & WRITER != 0
+    }
+
+    /// Plain and upgradable readers.
+    pub(crate) fn reader_count(&self) -> usize {
+        let holders = self.holders();
+        state::reader_count(holders) as usize + usize::from(holders & UPGRADABLE != 0)
+    }
+
+    /// Plain and upgradable readers.
+    pub(crate) fn waiting_readers(&self) -> usize {
+        self.waiting([Mode::Read, Mode::Upgradable])
+    }
+
+    /// Writers, and an upgrade.
+    pub(crate) fn waiting_writers(&self) -> usize {
+        self.waiting([Mode::Write, Mode::Upgrade])
+    }
+
+    fn waiting(&self, modes: [Mode; 2]) -> usize {
+        let queue = self.lock_queue();
+        // Otherwise whatever is listed was leaked by an earlier lock at this address.
+        if self.has_waiters() {
+            modes.iter().map(|mode| queue.len(mode.lane())).sum()
+        } else {
+            0
+        }
+    }
+
+    fn key(&self) -> Key {
+        Key::of(&self.holders)
+    }
+
+    #[inline]
+    fn holders(&self) -> u32 {
+        // Relaxed, with no partner: a hint.
+        self.holders.load(Relaxed)
+    }
+
+    #[inline]
+    fn waiters(&self) -> u16 {
+        self.waiters.load(Relaxed)
+    }
+
+    #[inline]
+    fn has_waiters(&self) -> bool {
+        self.waiters() & QUEUED != 0
+    }
+
+    /// `holders` is what the release left, and `duties` the flags that concern it.
+    #[cold]
+    fn after_release(&self, holders: u32, duties: u16, ends_write: bool) {
+        let is_audit = wait_queue::audit_due();
+        if is_audit || self.waiters() & duties != 0 {
+            self.wake_next(holders, ends_write, is_audit);
+        }
+    }
+
+    /// Nudges even if a newcomer has the lock by now, so that a waiter can see that it is overdue.
+    #[inline(never)]
+    fn wake_next(&self, holders: u32, ends_write: bool, is_audit: bool) {
+        let mut queue = self.lock_queue();
+        let mut claims = self.waiters();
+        nudge(&mut queue, holders, claims, ends_write);
+        for mode in Mode::ALL {
+            if is_audit && queue.is_overdue(mode.lane()) {
+                claims |= mode.reservation() | stop_readers(&queue, mode);
+            }
+        }
+        self.record(&queue, claims);
+    }
+
+    fn record(&self, queue: &Queue, claims: u16) -> u16 {
+        let waiters = state::summarize(queue, claims);
+        self.waiters.store(waiters, Relaxed);
+        waiters
+    }
+
+    /// Records the waiters, and then nudges those who can go on. Returns whether sleepers depend
+    /// on a writer that may not see the record.
+    fn settle(&self, queue: &mut Queue, claims: u16) -> bool {
+        let waiters = self.record(queue, claims);
+        if waiters & WAKE_ANY == 0 {
+            return false;
+        }
+        // Release: pairs with every later exchange, so that a holder sees the record as it leaves.
+        // Only a writer that is in already and leaves by a store may not. It changes nothing.
+        let holders = self.holders.fetch_or(0, Release);
+        if holders & WRITER == 0 {
+            nudge(queue, holders, waiters, false);
+            self.record(queue, waiters);
+        }
+        holders & WRITER_PLAIN != 0
+    }
+}
+
+/// The claim that a waiter in `mode` may make against new readers. While nudged readers are on
+/// their way it would only send each of them back to sleep after one read.
+fn stop_readers(queue: &Queue, mode: Mode) -> u16 {
+    if mode == Mode::Write && queue.woken(READERS) == 0 {
+        STOP_READERS
+    } else {
+        0
+    }
+}
+
+/// The table at the top of this file. `holders` has no writer.
+fn nudge(queue: &mut Queue, holders: u32, claims: u16, ends_write: bool) {
+    if ends_write || !state::does_writer_wait(queue) {
+        queue.nudge_all(READERS);
+        // Upgradable readers that all upgrade could otherwise pass the lock round for ever.
+        let is_writers_turn = claims & KEPT_FOR_WRITER != 0 && queue.len(WRITERS) > 0;
+        if holders & UPGRADABLE == 0 && queue.woken(UPGRADABLES) == 0 && !is_writers_turn {
+            queue.nudge(UPGRADABLES);
+        }
+    }
+    if holders == UPGRADABLE {
+        queue.nudge(UPGRADE);
+    } else if holders == FREE && !state::is_anyone_woken(queue) {
+        queue.nudge(WRITERS);
+    }
+}

@@ -1,0 +1,295 @@
+//! The reader-writer lock that a thread may take again.
+//!
+//! A thread counts its holds in its own [ledger](crate::ledger), and has one hold on the raw lock,
+//! in the strongest of their modes.
+
+mod guard;
+
+use std::cell::RefCell;
+
+use guard::Nested;
+pub use guard::{ReentrantReadGuard, ReentrantUpgradableReadGuard, ReentrantWriteGuard};
+use sync_primitives::{
+    WaitError, WaitLimit,
+    shim::{UnsafeCell, const_fn},
+    wait_queue,
+};
+
+use crate::{
+    common::lock_basics,
+    hold::WAY_IN,
+    ledger::{Depths, Level, Name},
+    raw::{Acquire, Mode, RawRwLock},
+};
+
+/// A reader-writer lock that a thread may take again, in any mode, while it holds it.
+///
+/// It is as fair as [`RwLock`](crate::RwLock), except that a thread that already reads gets in again
+/// past a waiting writer. Guards may be dropped in any order, and stay on their thread, so there are
+/// no async forms.
+///
+/// | a thread that holds | may ask to read | to read upgradably | to write |
+/// |---|---|---|---|
+/// | only reads | at once | panics | panics |
+/// | an upgradable read | at once | at once | once other threads' reads end |
+/// | a write | at once | at once | at once |
+///
+/// Those two panic because two threads that did the same would wait for each other.
+///
+/// # Borrowing
+///
+/// A thread may have several write guards, so `&mut T` comes from a check at run time, as with a
+/// `RefCell`: see [`ReentrantWriteGuard::borrow_mut`]. A read guard is a shared borrow for as long
+/// as it lives. The other two guards borrow only when asked to.
+///
+/// # Poisoning
+///
+/// As for [`RwLock`](crate::RwLock#poisoning).
+///
+/// ```
+/// use sync_rw::ReentrantRwLock;
+///
+/// let names = ReentrantRwLock::new(vec!["ada"]);
+/// let has = |name| names.read().contains(&name);
+///
+/// let writer = names.write();
+/// if !has("grace") {
+///     writer.borrow_mut().push("grace");
+/// }
+/// assert!(has("grace"));
+/// ```
+#[doc(
+    alias = "ReaderWriterLockSlim",
+    alias = "ReaderWriterLock",
+    alias = "SupportsRecursion"
+)]
+pub struct ReentrantRwLock<T: ?Sized> {
+    raw: RawRwLock,
+    name: Name,
+    /// Counts the borrows made through upgradable and write guards. Only the one thread that has
+    /// such guards touches it, and the raw lock orders one such thread before the next.
+    borrows: RefCell<()>,
+    value: UnsafeCell<T>,
+}
+
+lock_basics!(ReentrantRwLock);
+
+impl<T> ReentrantRwLock<T> {
+    const_fn! {
+        /// An unlocked lock round `value`.
+        #[inline]
+        pub const fn new(value: T) -> Self {
+            Self {
+                raw: RawRwLock::new(),
+                name: Name::new(),
+                borrows: RefCell::new(()),
+                value: UnsafeCell::new(value),
+            }
+        }
+    }
+}
+
+/// The three ways to take the lock in one mode.
+macro_rules! forms {
+    ($level:ident, $guard:ident, $what:literal, $misuse:literal, $block:ident, $try:ident, $within:ident) => {
+        #[doc = concat!("Blocks until this thread ", $what, ".")]
+        ///
+        /// # Panics
+        ///
+        #[doc = concat!("If this thread ", $misuse, ", if it has")]
+        /// [`MAX_DEPTH`](Self::MAX_DEPTH) such guards, or if the lock is poisoned. So do the other
+        /// forms.
+        #[inline]
+        #[track_caller]
+        pub fn $block(&self) -> $guard<'_, T> {
+            self.unpoisoned($guard::new(self.enter(Level::$level)))
+        }
+
+        #[doc = concat!("As [`", stringify!($block), "`](Self::", stringify!($block), "), if that takes no waiting.")]
+        #[inline]
+        #[must_use]
+        #[track_caller]
+        pub fn $try(&self) -> Option<$guard<'_, T>> {
+            Some(self.unpoisoned($guard::new(self.try_enter(Level::$level)?)))
+        }
+
+        #[doc = concat!("Blocks until this thread ", $what, ".")]
+        ///
+        /// # Errors
+        ///
+        /// If `limit` ends the wait first. The thread then holds what it held before.
+        #[track_caller]
+        pub fn $within<'a>(&self, limit: impl Into<WaitLimit<'a>>) -> Result<$guard<'_, T>, WaitError> {
+            Ok(self.unpoisoned($guard::new(self.enter_within(Level::$level, limit.into())?)))
+        }
+    };
+}
+
+impl<T: ?Sized> ReentrantRwLock<T> {
+    /// How many guards of each kind one thread may have at once.
+    pub const MAX_DEPTH: usize = Depths::MAX;
+
+    forms!(
+        Read,
+        ReentrantReadGuard,
+        "may read",
+        "has the data mutably borrowed",
+        read,
+        try_read,
+        read_within
+    );
+    forms!(
+        Write,
+        ReentrantWriteGuard,
+        "has the lock to itself",
+        "holds only reads",
+        write,
+        try_write,
+        write_within
+    );
+    forms!(
+        Upgradable,
+        ReentrantUpgradableReadGuard,
+        "may read, and is the one reader that may go on to write",
+        "holds only reads",
+        upgradable_read,
+        try_upgradable_read,
+        upgradable_read_within
+    );
+
+    /// As [`write`](Self::write), but also when the lock is poisoned.
+    #[track_caller]
+    pub fn write_ignoring_poison(&self) -> ReentrantWriteGuard<'_, T> {
+        ReentrantWriteGuard::new(self.enter(Level::Write))
+    }
+
+    /// How many read guards this thread has.
+    #[doc(alias = "RecursiveReadCount", alias = "IsReadLockHeld")]
+    #[must_use]
+    pub fn read_depth(&self) -> usize {
+        self.name.depths().of(Level::Read)
+    }
+
+    /// How many upgradable read guards this thread has.
+    #[doc(alias = "RecursiveUpgradeCount", alias = "IsUpgradeableReadLockHeld")]
+    #[must_use]
+    pub fn upgradable_depth(&self) -> usize {
+        self.name.depths().of(Level::Upgradable)
+    }
+
+    /// How many write guards this thread has.
+    #[doc(alias = "RecursiveWriteCount", alias = "IsWriteLockHeld")]
+    #[must_use]
+    pub fn write_depth(&self) -> usize {
+        self.name.depths().of(Level::Write)
+    }
+
+    /// How many threads read now, upgradably or not. The answer may be out of date at once.
+    #[doc(alias = "CurrentReadCount")]
+    #[must_use]
+    pub fn reader_count(&self) -> usize {
+        self.raw.reader_count()
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    fn enter(&self, level: Level) -> Nested<'_, T> {
+        if self.name.depths() == Depths::NONE {
+            wait_queue::wait(self.raw.acquire(mode_of(level)));
+        } else if let Some(wait) = self.wait_for(level) {
+            wait_queue::wait(wait);
+        }
+        // SAFETY: the raw lock is now held at `level` or above.
+        unsafe { Nested::new(self, level) }
+    }
+
+    #[inline]
+    #[track_caller]
+    fn try_enter(&self, level: Level) -> Option<Nested<'_, T>> {
+        let is_held = self.wait_for(level).is_none_or(Acquire::try_once);
+        // SAFETY: only if the raw lock is now held at `level` or above.
+        is_held.then(|| unsafe { Nested::new(self, level) })
+    }
+
+    #[track_caller]
+    fn enter_within(&self, level: Level, limit: WaitLimit<'_>) -> Result<Nested<'_, T>, WaitError> {
+        match self.wait_for(level) {
+            Some(wait) => wait_queue::wait_within(wait, limit)?,
+            None if limit.is_cancelled() => return Err(WaitError::Cancelled),
+            None => {}
+        }
+        // SAFETY: the raw lock is now held at `level` or above.
+        Ok(unsafe { Nested::new(self, level) })
+    }
+
+    /// The wait that stands between this thread and one more hold at `level`, if any does.
+    #[track_caller]
+    fn wait_for(&self, level: Level) -> Option<Acquire<'_>> {
+        let depths = self.name.depths();
+        if depths == Depths::NONE {
+            return Some(self.raw.acquire(mode_of(level)));
+        }
+        assert!(
+            depths.of(level) < Depths::MAX,
+            "too many guards: a thread nests a ReentrantRwLock at most {} deep",
+            Depths::MAX
+        );
+        assert!(
+            level != Level::Read || !self.is_mutably_borrowed(depths),
+            "cannot read a ReentrantRwLock while this thread has its data mutably borrowed"
+        );
+        if depths.covers(level) {
+            return None;
+        }
+        assert!(
+            depths.covers(Level::Upgradable),
+            "a thread that holds only a read of a ReentrantRwLock cannot ask to write or to read \
+             upgradably, since that could deadlock; start with `upgradable_read`"
+        );
+        Some(self.raw.acquire(Mode::Upgrade))
+    }
+
+    fn is_mutably_borrowed(&self, depths: Depths) -> bool {
+        depths.covers(Level::Write) && self.borrows.try_borrow().is_err()
+    }
+
+    /// Takes one hold off this thread's ledger, and weakens the raw hold to match.
+    #[inline]
+    fn leave(&self, level: Level) {
+        let left = self.name.update(|depths| depths.minus(level));
+        if left.covers(level) {
+            return;
+        }
+        let keep = [Level::Upgradable, Level::Read]
+            .into_iter()
+            .find(|&level| left.covers(level));
+        match level {
+            Level::Read => self.raw.unlock_read(),
+            Level::Upgradable => self.raw.unlock_upgradable(keep.is_some()),
+            Level::Write => self.raw.unlock_write(keep.map(mode_of)),
+        }
+    }
+
+    #[inline]
+    #[track_caller]
+    fn unpoisoned<G>(&self, guard: G) -> G {
+        self.raw.poison.check(guard, "ReentrantRwLock", WAY_IN)
+    }
+
+    fn peek(&self) -> Option<ReentrantReadGuard<'_, T>> {
+        let depths = self.name.depths();
+        if self.is_mutably_borrowed(depths) || depths.of(Level::Read) == Depths::MAX {
+            return None;
+        }
+        self.try_enter(Level::Read).map(ReentrantReadGuard::new)
+    }
+}
+
+#[inline]
+fn mode_of(level: Level) -> Mode {
+    match level {
+        Level::Read => Mode::Read,
+        Level::Upgradable => Mode::Upgradable,
+        Level::Write => Mode::Write,
+    }
+}

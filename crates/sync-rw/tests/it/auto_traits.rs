@@ -1,0 +1,97 @@
+//! Sizes, and what may cross threads.
+
+use std::{cell::Cell, rc::Rc, sync::Arc};
+
+use static_assertions::{assert_impl_all, assert_not_impl_any, const_assert};
+use sync_rw::*;
+use testkit::is_send;
+
+/// `Sync`, and not `Send`.
+type Pinned = std::sync::MutexGuard<'static, u8>;
+
+const_assert!(size_of::<RwLock<()>>() <= 8);
+const_assert!(size_of::<RwLockReadGuard<'_, u8>>() == size_of::<usize>());
+const_assert!(size_of::<ReadMostlyLock<u64>>() <= 8 * 1024 + 256);
+
+macro_rules! locks {
+    ($($lock:ident),*) => {$(
+        assert_impl_all!($lock<u8>: Send, Sync);
+        assert_impl_all!($lock<Cell<u8>>: Send);
+        assert_not_impl_any!($lock<Cell<u8>>: Sync);
+        assert_not_impl_any!($lock<Pinned>: Send, Sync);
+        assert_not_impl_any!($lock<Rc<u8>>: Send, Sync);
+    )*};
+}
+locks!(RwLock, ReentrantRwLock, ReadMostlyLock);
+
+/// `$pinned` says whether the guards are `Send` when their data is only `Sync`.
+macro_rules! guards {
+    ($pinned:ident: $($guard:ident[$($first:tt)?]),*) => {$(
+        assert_impl_all!($guard<$($first,)? u8>: Send, Sync);
+        assert_impl_all!($guard<$($first,)? Pinned>: Sync);
+        $pinned!($guard<$($first,)? Pinned>: Send);
+        assert_not_impl_any!($guard<$($first,)? Cell<u8>>: Send, Sync);
+        assert_not_impl_any!($guard<$($first,)? Rc<u8>>: Send, Sync);
+    )*};
+}
+guards!(assert_impl_all:
+    RwLockReadGuard['static], MappedRwLockReadGuard['static], OwnedMappedRwLockReadGuard[u8],
+    ReadMostlyReadGuard['static]
+);
+guards!(assert_not_impl_any:
+    RwLockWriteGuard['static], RwLockUpgradableReadGuard['static], ReadMostlyWriteGuard['static],
+    OwnedRwLockReadGuard[], OwnedRwLockWriteGuard[], OwnedRwLockUpgradableReadGuard[]
+);
+
+assert_impl_all!(MappedRwLockWriteGuard<'static, u8>: Send, Sync);
+assert_impl_all!(OwnedMappedRwLockWriteGuard<u8, u8>: Send, Sync);
+assert_not_impl_any!(MappedRwLockWriteGuard<'static, Cell<u8>>: Sync);
+assert_not_impl_any!(MappedRwLockWriteGuard<'static, Pinned>: Send);
+assert_not_impl_any!(OwnedMappedRwLockWriteGuard<u8, Cell<u8>>: Sync);
+assert_not_impl_any!(OwnedMappedRwLockWriteGuard<u8, Pinned>: Send);
+assert_not_impl_any!(OwnedMappedRwLockWriteGuard<Pinned, u8>: Send);
+assert_not_impl_any!(OwnedMappedRwLockReadGuard<Pinned, u8>: Send);
+
+assert_not_impl_any!(ReentrantReadGuard<'static, u8>: Send, Sync);
+assert_not_impl_any!(ReentrantUpgradableReadGuard<'static, u8>: Send, Sync);
+assert_not_impl_any!(ReentrantWriteGuard<'static, u8>: Send, Sync);
+
+assert_impl_all!(SchedulerPair: Send, Sync);
+assert_impl_all!(Job: Send, Sync);
+assert_impl_all!(JobHandle<Cell<u8>>: Send, Sync);
+assert_impl_all!(Join<Cell<u8>>: Send);
+assert_not_impl_any!(JobHandle<Rc<u8>>: Send, Sync);
+assert_not_impl_any!(Join<Rc<u8>>: Send, Sync);
+
+#[test]
+fn futures_are_send_only_where_the_lock_is_sync() {
+    macro_rules! answers {
+        ($value:expr) => {{
+            let (lock, mostly) = (Arc::new(RwLock::new($value)), ReadMostlyLock::new($value));
+            let mut answers = vec![
+                is_send!(lock.read_async()),
+                is_send!(lock.write_async()),
+                is_send!(lock.upgradable_read_async()),
+                is_send!(lock.read_owned_async()),
+                is_send!(lock.write_owned_async()),
+                is_send!(lock.upgradable_read_owned_async()),
+                is_send!(mostly.read_async()),
+                is_send!(mostly.write_async()),
+            ];
+            answers.push(is_send!(lock.upgradable_read().upgrade_async()));
+            answers.push(is_send!(
+                lock.upgradable_read_owned()
+                    .upgrade_within_async(WaitLimit::NONE)
+            ));
+            answers
+        }};
+    }
+    assert_eq!(answers!(1), [true; 10]);
+    #[expect(
+        clippy::arc_with_non_send_sync,
+        reason = "that is what is being tested"
+    )]
+    for answers in [answers!(Cell::new(1)), answers!(Rc::new(1))] {
+        assert_eq!(answers, [false; 10]);
+    }
+}

@@ -1,0 +1,109 @@
+//! The `lock_api` traits.
+
+use std::{
+    thread,
+    time::{Duration, Instant},
+};
+
+use sync_rw::lock_api::{
+    RwLock, RwLockReadGuard as Read, RwLockUpgradableReadGuard as Upgradable,
+    RwLockWriteGuard as Write,
+};
+use testkit::{assert_panics, wait_until, watchdog};
+
+use crate::{BRIEF, NEVER};
+
+static_assertions::assert_impl_all!(Write<'static, u8>: Send, Sync);
+
+fn admits<T>(lock: &RwLock<T>) -> (bool, bool, bool) {
+    let read = lock.try_read().is_some();
+    let upgradable = lock.try_upgradable_read().is_some();
+    (read, upgradable, lock.try_write().is_some())
+}
+
+#[test]
+fn modes_change_as_in_parking_lot() {
+    let lock = RwLock::new(());
+    let guard = Upgradable::upgrade(lock.upgradable_read());
+    assert_eq!(
+        (admits(&lock), lock.is_locked_exclusive()),
+        ((false, false, false), true)
+    );
+    let guard = Write::downgrade_to_upgradable(guard);
+    assert_eq!(
+        (admits(&lock), lock.is_locked_exclusive()),
+        ((true, false, false), false)
+    );
+    let guard = Write::downgrade(Upgradable::try_upgrade(guard).unwrap());
+    assert_eq!(
+        (admits(&lock), lock.is_locked()),
+        ((true, true, false), true)
+    );
+    drop(guard);
+    let guard = Upgradable::downgrade(lock.upgradable_read());
+    assert_eq!(admits(&lock), (true, true, false));
+    Read::unlock_fair(guard);
+    Upgradable::unlock_fair(lock.upgradable_read());
+    assert_eq!(
+        (admits(&lock), lock.is_locked()),
+        ((true, true, true), false)
+    );
+}
+
+#[test]
+fn timed_forms_wait_out_their_time_and_take_their_own_mode() {
+    let _watchdog = watchdog();
+    let lock = RwLock::new(());
+    let (start, soon) = (Instant::now(), || Instant::now() + BRIEF);
+    let writer = lock.try_write_for(Duration::MAX).unwrap();
+    assert!(lock.try_read_for(BRIEF).is_none() && lock.try_read_until(soon()).is_none());
+    drop(writer);
+
+    let upgradable = lock.try_upgradable_read_until(start + NEVER).unwrap();
+    assert!(
+        lock.try_upgradable_read_for(BRIEF).is_none()
+            && lock.try_upgradable_read_until(soon()).is_none()
+    );
+    assert!(lock.try_write_for(BRIEF).is_none() && lock.try_write_until(soon()).is_none());
+    let readers = (
+        lock.try_read_for(NEVER).unwrap(),
+        lock.try_read_until(start).unwrap(),
+    );
+    let upgradable = Upgradable::try_upgrade_for(upgradable, BRIEF).unwrap_err();
+    let upgradable = Upgradable::try_upgrade_until(upgradable, soon()).unwrap_err();
+    assert!(start.elapsed() >= BRIEF * 8);
+    drop(readers);
+    let _writer = Upgradable::try_upgrade_for(upgradable, NEVER).unwrap();
+    assert!(lock.is_locked_exclusive());
+}
+
+#[test]
+fn a_bump_gives_the_waiter_its_turn() {
+    let _watchdog = watchdog();
+    let lock = RwLock::new(0);
+    let await_waiter = || wait_until(|| sync_primitives::wait_queue::waiters_on(&lock) == 1);
+    thread::scope(|scope| {
+        let mut writer = lock.write();
+        scope.spawn(|| *lock.write() = 1);
+        await_waiter();
+        Write::bump(&mut writer);
+        assert_eq!(*writer, 1);
+
+        let mut reader = Write::downgrade(writer);
+        scope.spawn(|| *lock.write() = 2);
+        await_waiter();
+        Read::bump(&mut reader);
+        assert_eq!(*reader, 2);
+    });
+}
+
+#[test]
+fn a_panic_does_not_poison() {
+    let lock = RwLock::new(0);
+    assert_panics("oops", || {
+        let mut writer = lock.write();
+        *writer = 1;
+        panic!("oops");
+    });
+    assert_eq!(*lock.read(), 1);
+}
