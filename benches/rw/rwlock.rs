@@ -1,0 +1,109 @@
+//! `RwLock` against std, parking_lot, async-lock and tokio.
+
+use std::hint::black_box;
+use std::sync::Arc;
+use std::time::Duration;
+
+use benches::{Metric, Padded, Run, Sample, Suite, Waits, busy_for, thread_counts};
+
+use crate::workloads::{
+    AsyncLock, Lock, Ours, ParkingLot, Smol, Std, Tokio, lone_reads, lone_writes, mixed, writes,
+};
+
+/// Adds ours and the peers to a case. Each runs `workload::<its type>(run, arguments…)`.
+macro_rules! against_threads {
+    ($case:expr, $workload:ident($($argument:expr),*)) => {
+        $case
+            .ours(move |run| $workload::<Ours>(run, $($argument),*))
+            .peer("std", move |run| $workload::<Std>(run, $($argument),*))
+            .peer("parking_lot", move |run| $workload::<ParkingLot>(run, $($argument),*))
+    };
+}
+
+pub fn cases(suite: &mut Suite) {
+    against_threads!(
+        suite.case("rwlock/uncontended/read").target(1.05),
+        lone_reads()
+    );
+    against_threads!(
+        suite.case("rwlock/uncontended/write").target(0.7),
+        lone_writes()
+    );
+    for (name, steps, percents, counts) in [
+        ("empty", 0, &[0, 1, 10, 50][..], &[1, 2, 8, 64][..]),
+        ("short", 20, &[0, 1, 10, 50], &[2, 8, 64]),
+        ("long", 500, &[1, 10, 50], &[2, 8, 64]),
+    ] {
+        for &percent in percents {
+            for threads in thread_counts(counts) {
+                let case = suite.case(format!("rwlock/{name}/{percent}%-writes/{threads}t"));
+                against_threads!(case.target(1.05), mixed(threads, percent, steps));
+            }
+        }
+    }
+    for (name, writes) in [("lone-writer", true), ("lone-reader", false)] {
+        for threads in thread_counts(&[8]) {
+            suite
+                .case(format!("rwlock/{name}/{threads}t"))
+                .metric(Metric::WorstWait)
+                .target(2.0)
+                .ours(move |run| lone::<Ours>(run, threads, writes))
+                .peer("tokio", move |run| lone::<Tokio>(run, threads, writes))
+                .reference("std", move |run| lone::<Std>(run, threads, writes))
+                .reference("parking_lot", move |run| {
+                    lone::<ParkingLot>(run, threads, writes)
+                });
+        }
+    }
+    for percent in [0, 1, 10, 50] {
+        for workers in thread_counts(&[2]) {
+            suite
+                .case(format!("rwlock/64-tasks/{percent}%-writes/{workers}t"))
+                .target(0.5)
+                .ours(move |run| tasks::<Ours>(run, workers, percent))
+                .peer("tokio", move |run| tasks::<Tokio>(run, workers, percent))
+                .peer("async-lock", move |run| {
+                    tasks::<Smol>(run, workers, percent)
+                });
+        }
+    }
+}
+
+/// One thread's waits, among `greedy` threads of the other kind that hold the lock for 20 µs and
+/// ask again at once.
+fn lone<L: Lock>(run: &mut Run, greedy: usize, lone_writes: bool) -> Sample {
+    let lock = &Padded(L::default());
+    let hold = move |writes, time| {
+        if writes {
+            lock.writing(|_| busy_for(time));
+        } else {
+            lock.reading(|_| busy_for(time));
+        }
+    };
+    run.waits(greedy + 1, |thread| {
+        move |waits: &mut Waits| {
+            if thread == 0 {
+                waits.time(|| hold(lone_writes, Duration::ZERO));
+                std::thread::sleep(Duration::from_micros(200));
+            } else {
+                hold(!lone_writes, Duration::from_micros(20));
+            }
+        }
+    })
+}
+
+fn tasks<L: AsyncLock>(run: &mut Run, workers: usize, percent: u64) -> Sample {
+    let lock = Arc::new(Padded(L::default()));
+    run.tasks(workers, 64, |task, mut laps| {
+        let (lock, mut is_write) = (Arc::clone(&lock), writes(task, percent));
+        async move {
+            while laps.again().await {
+                if is_write() {
+                    lock.increment().await;
+                } else {
+                    black_box(lock.load().await);
+                }
+            }
+        }
+    })
+}
