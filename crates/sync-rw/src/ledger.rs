@@ -12,7 +12,7 @@ use std::{
 
 use sync_primitives::shim;
 
-/// How many locks a thread can hold at once without allocating.
+/// How many locks a thread can hold, and still use another, without allocating.
 const NEAR: usize = 8;
 
 /// Names a lock in the ledgers. An address would not do: a forgotten guard leaves its entry
@@ -26,37 +26,31 @@ impl Name {
         Self(AtomicU64::new(0))
     }
 
-    #[inline]
-    fn number(&self) -> u64 {
-        match self.0.load(Relaxed) {
-            0 => self.assign(),
-            number => number,
-        }
-    }
-
-    #[cold]
-    fn assign(&self) -> u64 {
-        // Too wide to wrap in any process's life.
-        static NEXT: AtomicU64 = AtomicU64::new(1);
-        let fresh = NEXT.fetch_add(1, Relaxed);
-        self.0
-            .compare_exchange(0, fresh, Relaxed, Relaxed)
-            .err()
-            .unwrap_or(fresh)
-    }
-
     /// What the current thread holds.
     #[inline]
     pub(crate) fn depths(&self) -> Depths {
-        let number = self.number();
-        LEDGER.with(|ledger| ledger.get(number))
+        LEDGER.with(|ledger| ledger.turn_to(self).get())
     }
 
     /// Changes what the current thread holds, and returns the result.
     #[inline]
     pub(crate) fn update(&self, change: impl FnOnce(Depths) -> Depths) -> Depths {
-        let number = self.number();
-        LEDGER.with(|ledger| ledger.update(number, change))
+        LEDGER.with(|ledger| {
+            let depths = ledger.turn_to(self);
+            depths.update(change);
+            depths.get()
+        })
+    }
+
+    fn number(&self) -> u64 {
+        // Too wide to wrap in any process's life.
+        static NEXT: AtomicU64 = AtomicU64::new(1);
+        if self.0.load(Relaxed) == 0 {
+            _ = self
+                .0
+                .compare_exchange(0, NEXT.fetch_add(1, Relaxed), Relaxed, Relaxed);
+        }
+        self.0.load(Relaxed)
     }
 }
 
@@ -100,93 +94,78 @@ impl Depths {
 }
 
 struct Ledger {
+    /// The lock that the thread used last, held or not.
+    number: Cell<u64>,
+    depths: Cell<Depths>,
+    others: ManuallyDrop<RefCell<Others>>,
+}
+
+/// The other locks that the thread holds.
+struct Others {
     /// How many of `near` are in use.
-    len: Cell<usize>,
-    near: [(Cell<u64>, Cell<Depths>); NEAR],
-    has_far: Cell<bool>,
+    len: usize,
+    near: [(u64, Depths); NEAR],
     /// Owns memory only while it has entries.
-    far: ManuallyDrop<RefCell<BTreeMap<u64, Depths>>>,
+    far: BTreeMap<u64, Depths>,
 }
 
 shim::thread_local! {
     static LEDGER: Ledger = const {
+        let others = Others { len: 0, near: [(0, Depths::NONE); NEAR], far: BTreeMap::new() };
         Ledger {
-            len: Cell::new(0),
-            near: [const { (Cell::new(0), Cell::new(Depths::NONE)) }; NEAR],
-            has_far: Cell::new(false),
-            far: ManuallyDrop::new(RefCell::new(BTreeMap::new())),
+            // Neither a lock's number, nor the zero of a lock that has none yet.
+            number: Cell::new(u64::MAX),
+            depths: Cell::new(Depths::NONE),
+            others: ManuallyDrop::new(RefCell::new(others)),
         }
     };
 }
 
 impl Ledger {
     #[inline]
-    fn find_near(&self, number: u64) -> Option<&(Cell<u64>, Cell<Depths>)> {
-        self.near
-            .iter()
-            .take(self.len.get())
-            .find(|entry| entry.0.get() == number)
+    fn turn_to(&self, name: &Name) -> &Cell<Depths> {
+        if name.0.load(Relaxed) != self.number.get() {
+            self.switch_to(name);
+        }
+        &self.depths
     }
 
-    #[inline]
-    fn get(&self, number: u64) -> Depths {
-        match self.find_near(number) {
-            Some(entry) => entry.1.get(),
-            None if self.has_far.get() => self.get_far(number),
-            None => Depths::NONE,
+    #[cold]
+    fn switch_to(&self, name: &Name) {
+        let (number, mut others) = (name.number(), self.others.borrow_mut());
+        let previous = self.number.replace(number);
+        let depths = self.depths.replace(others.take(number));
+        if depths != Depths::NONE {
+            others.put(previous, depths);
         }
     }
+}
 
-    #[inline]
-    fn update(&self, number: u64, change: impl FnOnce(Depths) -> Depths) -> Depths {
-        let len = self.len.get();
-        let entry = match self.find_near(number) {
-            Some(entry) => entry,
-            None if len >= NEAR || self.has_far.get() => {
-                let depths = change(self.get_far(number));
-                self.set_far(number, depths);
-                return depths;
-            }
-            None => {
-                // Its depths are `NONE`, as are those of every unused entry.
-                self.near[len].0.set(number);
-                self.len.set(len + 1);
-                &self.near[len]
-            }
+impl Others {
+    fn take(&mut self, number: u64) -> Depths {
+        if let Some(index) = self.near[..self.len]
+            .iter()
+            .position(|entry| entry.0 == number)
+        {
+            self.len -= 1;
+            self.near.swap(index, self.len);
+            return self.near[self.len].1;
+        }
+        let Some(depths) = self.far.remove(&number) else {
+            return Depths::NONE;
         };
-        let depths = change(entry.1.get());
-        entry.1.set(depths);
-        if depths == Depths::NONE {
-            self.len.set(self.len.get() - 1);
-            let last = &self.near[self.len.get() % NEAR];
-            if !std::ptr::eq(entry, last) {
-                entry.0.set(last.0.get());
-                entry.1.set(last.1.replace(Depths::NONE));
-            }
+        if self.far.is_empty() {
+            self.far = BTreeMap::new();
         }
         depths
     }
 
-    #[cold]
-    fn get_far(&self, number: u64) -> Depths {
-        self.far
-            .borrow()
-            .get(&number)
-            .copied()
-            .unwrap_or(Depths::NONE)
-    }
-
-    #[cold]
-    fn set_far(&self, number: u64, depths: Depths) {
-        let mut far = self.far.borrow_mut();
-        if depths == Depths::NONE {
-            far.remove(&number);
+    fn put(&mut self, number: u64, depths: Depths) {
+        if let Some(entry) = self.near.get_mut(self.len) {
+            *entry = (number, depths);
+            self.len += 1;
         } else {
-            far.insert(number, depths);
-        }
-        self.has_far.set(!far.is_empty());
-        if far.is_empty() {
-            *far = BTreeMap::new();
+            self.far.insert(number, depths);
         }
     }
 }

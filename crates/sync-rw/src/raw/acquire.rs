@@ -12,14 +12,17 @@ use super::{
     state::{
         self, READERS,
         holders::{FREE, FULL, ONE_READER, WRITER},
-        waiters::{HAS_TASKS, WRITER_SPINS, WRITER_WAITS},
+        waiters::{HAS_TASKS, QUEUED, WRITER_SPINS},
     },
     stop_readers,
 };
 
 /// The gaps let a busy holder keep its cache line for many sections in a row.
 const SPIN: Spin = Spin::up_to(Duration::from_micros(8))
-    .with_gaps(Duration::from_nanos(250), Duration::from_micros(4));
+    .with_gaps(Duration::from_nanos(100), Duration::from_nanos(500));
+/// How often a newcomer looks at a lock that others have queued for. Giving up then does not count
+/// as a failed spin: threads that learnt to skip their spins would keep the queue from emptying.
+const LOOKS_BEHIND_A_QUEUE: u32 = 8;
 /// Others are standing back for this waiter, so the lock would lie idle in a gap.
 const SPIN_CLAIMED: Spin = Spin::up_to(Duration::from_micros(40));
 
@@ -114,12 +117,7 @@ impl RawRwLock {
     }
 
     fn spin_as_newcomer(&self, mode: Mode, turn: Turn) -> bool {
-        // Once writers queue, one of them does the spinning.
-        let is_hopeless = |waiters| mode == Mode::Write && waiters & WRITER_WAITS != 0;
-        if is_hopeless(self.waiters()) {
-            return false;
-        }
-        let mut has_asked = false;
+        let (mut has_asked, mut looks) = (false, 0);
         let won = SPIN.until(self.key(), || {
             let waiters = self.waiters();
             if self.enter(mode, turn, waiters) {
@@ -132,7 +130,8 @@ impl RawRwLock {
                 has_asked = true;
                 self.waiters.fetch_or(WRITER_SPINS, Relaxed);
             }
-            is_hopeless(waiters).then_some(false)
+            looks += 1;
+            (looks >= LOOKS_BEHIND_A_QUEUE && waiters & QUEUED != 0).then_some(false)
         });
         if has_asked {
             self.waiters.fetch_and(!WRITER_SPINS, Relaxed);

@@ -25,7 +25,7 @@ pub(crate) use state::{MAX_READERS, Mode};
 use state::{
     READERS, UPGRADABLES, UPGRADE, WRITERS,
     holders::{FREE, ONE_READER, UPGRADABLE, WRITER, WRITER_PLAIN},
-    waiters::{KEPT_FOR_WRITER, QUEUED, STOP_READERS, WAKE_ANY, WAKE_EXCLUSIVE},
+    waiters::{KEPT_FOR_READERS, KEPT_FOR_WRITER, QUEUED, STOP_READERS, WAKE_ANY, WAKE_EXCLUSIVE},
 };
 use sync_primitives::{
     barrier,
@@ -67,8 +67,13 @@ impl RawRwLock {
     pub(crate) fn unlock_read(&self) {
         // Release: pairs with the exchanges in `Acquire`. Acquire: with the one in `settle`.
         let holders = self.holders.fetch_sub(ONE_READER, AcqRel) - ONE_READER;
-        if self.has_waiters() && holders < ONE_READER {
-            self.after_release(holders, WAKE_EXCLUSIVE, false);
+        if self.has_waiters() {
+            let duties = if holders < ONE_READER {
+                WAKE_EXCLUSIVE
+            } else {
+                0
+            };
+            self.after_release(holders, duties, false);
         }
     }
 
@@ -218,7 +223,12 @@ impl RawRwLock {
     fn wake_next(&self, holders: u32, ends_write: bool, is_audit: bool) {
         let mut queue = self.lock_queue();
         let mut claims = self.waiters();
+        let was_asleep = queue.asleep(READERS);
         nudge(&mut queue, holders, claims, ends_write);
+        // Keeping the lock for one reader costs one wake-up. A crowd must first be overdue.
+        if ends_write && was_asleep == 1 && queue.woken(READERS) == 1 && queue.len(WRITERS) > 0 {
+            claims |= KEPT_FOR_READERS;
+        }
         for mode in Mode::ALL {
             if is_audit && queue.is_overdue(mode.lane()) {
                 claims |= mode.reservation() | stop_readers(&queue, mode);

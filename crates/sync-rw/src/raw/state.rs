@@ -33,7 +33,8 @@ pub(super) mod waiters {
     /// The last holder to leave has a writer or an upgrade to wake.
     pub(in crate::raw) const WAKE_EXCLUSIVE: u16 = 1 << 2;
     pub(in crate::raw) const WAKE_ANY: u16 = WAKE_SHARED | WAKE_EXCLUSIVE;
-    /// A writer or an upgrade waits: newcomers may take a free lock, but not join its readers.
+    /// A writer or an upgrade waits for the readers that are in: newcomers may not join them. A
+    /// writer that is on its way, or that waits for nudged readers to come, does not count yet.
     pub(in crate::raw) const WRITER_WAITS: u16 = 1 << 3;
     /// A running writer asks new readers to pause. Nobody sleeps on this, and anybody may clear it.
     pub(in crate::raw) const WRITER_SPINS: u16 = 1 << 4;
@@ -163,6 +164,7 @@ pub(super) fn summarize(queue: &Queue, claims: u16) -> u16 {
     }
     let flag = |flag, is_set| if is_set { flag } else { 0 };
     let is_idle = |lane| queue.asleep(lane) > 0 && queue.woken(lane) == 0;
+    let is_writer_next = is_idle(WRITERS) && !is_anyone_woken(queue);
     let live_claims = Mode::ALL.iter().fold(HAS_TASKS, |live, mode| {
         live | flag(mode.claims(), queue.len(mode.lane()) > 0)
     });
@@ -171,10 +173,7 @@ pub(super) fn summarize(queue: &Queue, claims: u16) -> u16 {
             WAKE_SHARED,
             queue.asleep(READERS) > 0 || is_idle(UPGRADABLES),
         )
-        | flag(
-            WAKE_EXCLUSIVE,
-            is_idle(UPGRADE) || (is_idle(WRITERS) && !is_anyone_woken(queue)),
-        )
-        | flag(WRITER_WAITS, does_writer_wait(queue))
+        | flag(WAKE_EXCLUSIVE, is_idle(UPGRADE) || is_writer_next)
+        | flag(WRITER_WAITS, queue.len(UPGRADE) > 0 || is_writer_next)
         | (claims & live_claims)
 }
