@@ -102,7 +102,7 @@ impl<P: Deref<Target: HasRaw>, A: Access> Hold<P, A> {
 
     #[inline]
     pub(crate) fn take(lock: P) -> Self {
-        wait_queue::wait(lock.raw().acquire(A::MODE));
+        lock.raw().lock(A::MODE);
         // SAFETY: the wait has taken it.
         unsafe { Self::new(lock) }
     }
@@ -174,7 +174,7 @@ type Upgraded<P> = Result<Hold<P, Writing>, (Hold<P, Upgradable>, WaitError)>;
 impl<P: Deref<Target: HasRaw>> Hold<P, Upgradable> {
     #[inline]
     pub(crate) fn upgrade(self) -> Hold<P, Writing> {
-        wait_queue::wait(self.lock.raw().acquire(Mode::Upgrade));
+        self.lock.raw().lock(Mode::Upgrade);
         self.upgraded()
     }
 

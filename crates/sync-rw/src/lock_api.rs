@@ -50,7 +50,7 @@ pub struct RawRwLock(raw::RawRwLock);
 impl RawRwLock {
     #[inline]
     fn take(&self, mode: Mode) -> GuardSend {
-        wait_queue::wait(self.0.acquire(mode));
+        self.0.lock(mode);
         GuardSend::new()
     }
 

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use sync_primitives::{
     shim::atomic::Ordering::{self, Relaxed},
-    wait_queue::{Key, Lane, Protocol, Queue, Spin, Step, Turn},
+    wait_queue::{self, Key, Lane, Protocol, Queue, Spin, Step, Turn},
 };
 
 use super::{
@@ -54,13 +54,26 @@ impl<'a> Acquire<'a> {
     }
 
     /// The try form.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn try_once(mut self) -> bool {
         self.try_now(Turn::NEWCOMER).is_some()
     }
 }
 
 impl RawRwLock {
+    /// The blocking form, of which only the first try in the one mode is compiled into the caller.
+    #[inline(always)]
+    pub(crate) fn lock(&self, mode: Mode) {
+        if !self.acquire(mode).try_once() {
+            self.lock_contended(mode);
+        }
+    }
+
+    #[cold]
+    fn lock_contended(&self, mode: Mode) {
+        wait_queue::wait(self.acquire(mode));
+    }
+
     /// Takes the lock if its holders allow it, and `waiters` does.
     #[inline]
     fn enter(&self, mode: Mode, turn: Turn, waiters: u16) -> bool {

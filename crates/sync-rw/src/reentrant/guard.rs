@@ -130,9 +130,9 @@ impl<'a, T: ?Sized> ReentrantWriteGuard<'a, T> {
             return None;
         }
         let only = lock.borrows.try_borrow_mut().ok()?;
-        // SAFETY: the guard keeps other threads out, and this one has no read guard and no other
-        // borrow. It gets neither while `only` lives.
         Some(RefMut::map(only, |()| {
+            // SAFETY: the guard keeps other threads out, and this one has no read guard and no other
+            // borrow. It gets neither while `only` lives.
             lock.value.with_mut(|value| unsafe { &mut *value })
         }))
     }
@@ -161,8 +161,8 @@ macro_rules! borrowing_guard {
             pub fn try_borrow(&self) -> Option<Ref<'_, T>> {
                 let lock = self.0.lock;
                 let shared = lock.borrows.try_borrow().ok()?;
-                // SAFETY: the guard keeps other threads from writing, and `shared` this one.
                 Some(Ref::map(shared, |()| {
+                    // SAFETY: the guard keeps other threads from writing, and `shared` this one.
                     lock.value.with(|value| unsafe { &*value })
                 }))
             }

@@ -195,7 +195,7 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     #[track_caller]
     fn enter(&self, level: Level) -> Nested<'_, T> {
         if self.name.depths() == Depths::NONE {
-            wait_queue::wait(self.raw.acquire(mode_of(level)));
+            self.raw.lock(mode_of(level));
         } else if let Some(wait) = self.wait_for(level) {
             wait_queue::wait(wait);
         }

@@ -87,10 +87,6 @@ fn futures_are_send_only_where_the_lock_is_sync() {
         }};
     }
     assert_eq!(answers!(1), [true; 10]);
-    #[expect(
-        clippy::arc_with_non_send_sync,
-        reason = "that is what is being tested"
-    )]
     for answers in [answers!(Cell::new(1)), answers!(Rc::new(1))] {
         assert_eq!(answers, [false; 10]);
     }

@@ -129,13 +129,10 @@ fn a_job_reaches_the_pool_only_in_its_turn_and_none_overtakes() {
 fn a_panic_goes_to_its_handle() {
     on_each(1, |pair| {
         for failed in [
-            pair.exclusive(|| panic!("oops")),
+            pair.exclusive::<()>(|| panic!("oops")),
             pair.concurrent(|| panic!("oops")),
         ] {
-            assert_eq!(
-                panic_message(&*failed.join().map(|()| ()).unwrap_err()),
-                "oops"
-            );
+            assert_eq!(panic_message(&*failed.join().unwrap_err()), "oops");
         }
         assert_eq!(pair.exclusive(|| 1).join().unwrap(), 1);
     });
