@@ -1,0 +1,8 @@
+//! Loom models of the shipped code. Run them with `cargo xtask loom`.
+#![cfg(loom)]
+
+mod read_mostly;
+mod reentrant;
+mod rwlock;
+mod scene;
+mod scheduler;

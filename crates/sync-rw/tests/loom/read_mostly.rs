@@ -1,0 +1,24 @@
+//! `ReadMostlyLock`: no reader in a slot meets a writer, and the last to leave one wakes it.
+
+use sync_primitives::model;
+
+use crate::scene::{Exit::*, Mode::*, Party::*, models, neglected, one_gives_up, race};
+
+type L = sync_rw::ReadMostlyLock<()>;
+
+models! {
+    a_writer_closes_the_slots: 3 => race::<L>(&[Thread(Read); 2], &[Thread(Write)]);
+    a_reader_reopens_them: 2 => race::<L>(&[Thread(Write), Thread(Read), Thread(Write)], &[Thread(Read)]);
+    tasks: 3 => race::<L>(&[Task(Read); 2], &[Task(Write)]);
+    two_readers: 1 => race::<L>(&[Thread(Read)], &[Thread(Read), Thread(Write)]);
+    two_writers: 1 => race::<L>(&[Thread(Read)], &[Thread(Write), Task(Write)]);
+    barriers_are_refused: 3 => {
+        model::refuse_barriers();
+        race::<L>(&[Thread(Read)], &[Thread(Write)]);
+    };
+
+    a_writer_times_out_before_a_reader: 1 => one_gives_up::<L>(Read, Write, ThreadTimesOut, Read, true);
+    a_writer_is_dropped_before_a_writer: 2 => one_gives_up::<L>(Read, Write, Dropped, Write, false);
+    a_reader_is_dropped_before_a_writer: 1 => one_gives_up::<L>(Write, Read, Dropped, Write, false);
+    a_neglected_writer: 2 => neglected::<L>(Read, Write, Read);
+}

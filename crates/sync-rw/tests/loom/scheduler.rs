@@ -1,0 +1,77 @@
+//! `SchedulerPair`: every job runs, in its turn, and its handle and the pair's drop hear of it.
+
+use std::sync::{Arc, Mutex};
+
+use loom::{cell::UnsafeCell, thread};
+use sync_primitives::model;
+use sync_rw::{Job, JobHandle, SchedulerPair, block_on};
+
+use crate::scene::{SECOND, models};
+
+struct Count(UnsafeCell<usize>);
+
+// SAFETY: loom fails the model if two accesses race.
+unsafe impl Sync for Count {}
+
+impl Count {
+    fn new() -> Arc<Self> {
+        Arc::new(Self(UnsafeCell::new(0)))
+    }
+
+    fn get(&self) -> usize {
+        // SAFETY: as for `Sync`.
+        self.0.with(|count| unsafe { *count })
+    }
+
+    fn add(self: &Arc<Self>, pair: &SchedulerPair) -> JobHandle<()> {
+        let this = Arc::clone(self);
+        // SAFETY: as for `Sync`.
+        pair.exclusive(move || this.0.with_mut(|count| unsafe { *count += 1 }))
+    }
+
+    fn read(self: &Arc<Self>, pair: &SchedulerPair) -> JobHandle<usize> {
+        let this = Arc::clone(self);
+        pair.concurrent(move || this.get())
+    }
+}
+
+/// Gives each job a thread, and joins them all, since none may outlive the model.
+fn on_threads(model: impl FnOnce(SchedulerPair, Arc<Count>)) {
+    let threads = Arc::new(Mutex::new(Vec::new()));
+    let spawned = Arc::clone(&threads);
+    let spawn = move |job: Job| {
+        let thread = thread::spawn(|| job.run());
+        spawned.lock().unwrap().push(thread);
+    };
+    model(SchedulerPair::with_spawner(spawn), Count::new());
+    let next = || threads.lock().unwrap().pop();
+    std::iter::from_fn(next).for_each(|thread| thread.join().unwrap());
+}
+
+models! {
+    jobs_take_turns: 2 => on_threads(|pair, count| {
+        let before = count.read(&pair);
+        count.add(&pair);
+        assert_eq!(block_on(before).unwrap(), 0);
+        drop(pair);
+        assert_eq!(count.get(), 1);
+    });
+    a_worker_misses_no_job: 2 => {
+        let (pair, count) = (SchedulerPair::new(1), Count::new());
+        count.add(&pair);
+        assert_eq!(count.read(&pair).join().unwrap(), 1);
+    };
+    every_worker_stops: 1 => {
+        let (pair, count) = (SchedulerPair::new(2), Count::new());
+        count.add(&pair);
+        drop(pair);
+        assert_eq!(count.get(), 1);
+    };
+    a_join_times_out: 2 => on_threads(|pair, count| {
+        let (job, deadline) = (count.add(&pair), model::now() + SECOND);
+        let clock = thread::spawn(|| model::advance(SECOND));
+        job.join_within(deadline).unwrap_or_else(|(job, _)| job.join()).unwrap();
+        assert_eq!(count.get(), 1);
+        clock.join().unwrap();
+    });
+}
