@@ -19,6 +19,9 @@
 //! # Ok::<(), WaitError>(())
 //! ```
 
+#[cfg(all(feature = "lock_api", not(loom)))]
+pub mod lock_api;
+
 mod barrier;
 mod condvar;
 mod event;

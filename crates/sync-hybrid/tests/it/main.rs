@@ -7,6 +7,8 @@ mod event;
 mod examples;
 mod forms;
 mod keyed;
+#[cfg(feature = "lock_api")]
+mod lock_api;
 mod mutex;
 mod reentrant;
 mod semaphore;
