@@ -15,8 +15,8 @@ const LANE: Lane = Lane::FIRST;
 const ONE: usize = 1;
 const ALL: usize = 0;
 
-/// Long enough for a thread on another CPU to wake up and answer.
-const LINGER: Spin = Spin::up_to(Duration::from_micros(20));
+/// Long enough for a thread on another CPU to wake up and answer. One on this CPU needs the yields.
+const LINGER: Spin = Spin::up_to(Duration::from_micros(20)).then_yield(4);
 
 pub(crate) struct RawCondvar {
     /// Always `Relaxed`. It is written under the queue lock, and set before the waiter releases the
