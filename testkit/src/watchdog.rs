@@ -96,8 +96,20 @@ pub fn wait_until(mut condition: impl FnMut() -> bool) {
 }
 
 /// Says, past the test harness's capture, that the calling test could not make its check here.
+///
+/// The harness has no such verdict and counts the test as passed, so the line also goes to the
+/// file that `TESTKIT_NOT_RUN_LOG` names, from which `cargo xtask` corrects the tally.
 pub fn not_run(reason: &str) {
-    report(&format!("{NOT_RUN} `{}`: {reason}", test_name()));
+    let line = format!("{NOT_RUN} `{}`: {reason}", test_name());
+    report(&line);
+    if let Some(path) = std::env::var_os("TESTKIT_NOT_RUN_LOG").filter(|_| !cfg!(miri)) {
+        let log = std::fs::File::options()
+            .append(true)
+            .create(true)
+            .open(path);
+        // A process that has given up its rights may be unable to; the line above still stands.
+        let _ = log.and_then(|mut log| log.write_all(format!("{line}\n").as_bytes()));
+    }
 }
 
 /// The harness names each test's thread after the test.

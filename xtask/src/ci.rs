@@ -19,6 +19,7 @@ const STEPS: &[Step] = &[
     ("clippy", clippy),
     ("features", |w| crates::features(w, Args::default())),
     ("doc", doc),
+    ("package", |w| crates::package(w, Args::default())),
     ("test", |_| cargo("test --workspace").run()),
     ("test-features", test_features),
     ("test-portable", test_portable),

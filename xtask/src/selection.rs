@@ -1,6 +1,7 @@
 //! The crates and tests that a command's `[CRATE]... [FILTER]...` words choose.
 
-use std::process::Command;
+use std::process::{self, Command};
+use std::{env, fs};
 
 use crate::shell::Shell;
 use crate::workspace::Package;
@@ -64,6 +65,15 @@ impl<'a> Selection<'a> {
         if self.packages.is_empty() || !command().arg("--list").read()?.contains(": test") {
             return Err("no test matches, so nothing was checked".into());
         }
-        command().run()
+        let log = env::temp_dir().join(format!("xtask-not-run-{}", process::id()));
+        let outcome = command().env("TESTKIT_NOT_RUN_LOG", &log).run();
+        if let Ok(lines) = fs::read_to_string(&log) {
+            fs::remove_file(&log)?;
+            let count = lines.lines().count();
+            eprint!(
+                "{count} of the tests shown as `ok` made no check, and are no passes:\n{lines}"
+            );
+        }
+        outcome
     }
 }
