@@ -41,6 +41,21 @@ pub struct MappedMutexGuard<'a, U: ?Sized> {
 /// drop(pair);
 /// assert_eq!(*letter, 'a');
 /// ```
+///
+/// Mapping it again forgets the type `U`, so that must borrow nothing:
+///
+/// ```compile_fail,E0597
+/// use sync_hybrid::{Mutex, OwnedMappedMutexGuard, OwnedMutexGuard};
+///
+/// let mutex = std::sync::Arc::new(Mutex::new(()));
+/// let dangling = {
+///     let mut local = 1;
+///     let borrow = &mut local;
+///     let outer = OwnedMutexGuard::map(mutex.lock_owned(), move |_| Box::leak(Box::new(borrow)));
+///     OwnedMappedMutexGuard::map(outer, |borrow| &mut **borrow)
+/// };
+/// assert_eq!(*dangling, 1);
+/// ```
 #[must_use = "the mutex is unlocked as soon as the guard is dropped"]
 #[clippy::has_significant_drop]
 pub struct OwnedMappedMutexGuard<T: ?Sized, U: ?Sized> {
@@ -55,7 +70,7 @@ unsafe impl<U: ?Sized + Send> Send for MappedMutexGuard<'_, U> {}
 unsafe impl<T: ?Sized + Send, U: ?Sized + Send> Send for OwnedMappedMutexGuard<T, U> {}
 
 macro_rules! mapped_guard {
-    ($name:ident[$($declared:tt)*][$first:tt], $pointer:ty) => {
+    ($name:ident[$($declared:tt)*][$first:tt], $pointer:ty, $lasting:lifetime) => {
         // SAFETY: a shared guard gives out nothing but `&U`.
         unsafe impl<$($declared)*, U: ?Sized + Sync> Sync for $name<$first, U> {}
 
@@ -68,7 +83,11 @@ macro_rules! mapped_guard {
             }
 
             /// Narrows the guard further.
-            pub fn map<V: ?Sized>(mut guard: Self, part: impl FnOnce(&mut U) -> &mut V) -> $name<$first, V> {
+            pub fn map<V: ?Sized>(mut guard: Self, part: impl FnOnce(&mut U) -> &mut V) -> $name<$first, V>
+            where
+                // The new part may lie behind a borrow in `U`, which the result does not name.
+                U: $lasting,
+            {
                 let part = part(&mut guard).into();
                 $name { hold: guard.hold, part, _invariant: PhantomData }
             }
@@ -101,5 +120,5 @@ macro_rules! mapped_guard {
     };
 }
 
-mapped_guard!(MappedMutexGuard['a]['a], &'a Core);
-mapped_guard!(OwnedMappedMutexGuard[T: ?Sized][T], Arc<Mutex<T>>);
+mapped_guard!(MappedMutexGuard['a]['a], &'a Core, 'a);
+mapped_guard!(OwnedMappedMutexGuard[T: ?Sized][T], Arc<Mutex<T>>, 'static);
