@@ -95,8 +95,8 @@ impl NodeRef {
     /// # Safety
     ///
     /// The node must stay where it is until it has been taken out of every ring and of the tree.
-    /// The pointer and its copies may be dereferenced only under the lock of the node's bucket,
-    /// and only while the node is linked or by its owner.
+    /// The pointer and its copies may be dereferenced only by its owner, or under the lock of the
+    /// node's bucket while it is linked. Its cells always need that lock.
     pub(super) unsafe fn new(node: &Node) -> Self {
         Self(NonNull::from(node))
     }

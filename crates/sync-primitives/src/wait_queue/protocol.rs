@@ -224,6 +224,9 @@ pub trait Protocol {
 
     /// Turns the message of a [`Queue::grant`] into the output.
     ///
+    /// Safe code can lock any key and grant any message, so unsafe code must confirm a grant in the
+    /// construct's own state before it relies on it.
+    ///
     /// # Panics
     ///
     /// By default, since a construct that only nudges never gets here.

@@ -48,6 +48,7 @@ pub fn waiters_on<T: ?Sized>(value: &T) -> usize {
 #[must_use = "the queue is unlocked as soon as this is dropped"]
 pub struct Queue {
     bucket: ManuallyDrop<InnerGuard<'static, Bucket>>,
+    key: Key,
     position: Position,
     pub(super) line: Line,
     undelivered: Ring<ERRAND>,
@@ -62,6 +63,7 @@ impl Queue {
         let (line, position) = bucket.check_out(key);
         Self {
             bucket: ManuallyDrop::new(bucket),
+            key,
             position,
             line,
             undelivered: Ring::EMPTY,
@@ -173,8 +175,22 @@ impl Queue {
         self.undelivered.insert(node, None);
     }
 
+    /// Safe code that is lent a `&mut Queue` can put another in its place, which does not lock `node`.
+    fn assert_locks(&self, node: NodeRef) {
+        assert!(
+            self.key == node.key,
+            "a protocol replaced its `Queue` with that of another key"
+        );
+    }
+
+    pub(super) fn state_of(&self, node: NodeRef) -> State {
+        self.assert_locks(node);
+        node.state.get()
+    }
+
     /// Moves a node of this key into `state`, and calls off whatever was to be done about it.
     pub(super) fn set_state(&mut self, node: NodeRef, state: State) {
+        self.assert_locks(node);
         match node.errand.replace(Errand::None) {
             Errand::None => {}
             // It is in this guard's ring, or in one that `delivery` has given a first node of its own.

@@ -142,7 +142,7 @@ impl<P: Protocol> Waiter<P> {
     fn leave(&mut self, can_use_grant: bool) -> Option<usize> {
         let stay = self.stay.as_ref()?;
         let (mut queue, node) = stay.lock();
-        let state = node.state.get();
+        let state = queue.state_of(node);
         queue.set_state(node, State::Out);
         let grant = match state {
             State::Granted(message) => Some(message),
@@ -190,7 +190,7 @@ fn advance<P: Protocol>(
     let mut grant = None;
     stay.is_napping = false;
     let output = loop {
-        let state = node.state.get();
+        let state = queue.state_of(node);
         if state == State::Asleep {
             *spare = node.waker.replace(spare.take());
             break None;

@@ -3,8 +3,10 @@
 
 mod auto_traits;
 mod block_on;
+mod fork;
 mod futex;
 mod limit;
+mod mistaken_protocols;
 mod planted_faults;
 mod spin;
 mod thread_id;
