@@ -104,12 +104,21 @@ fn install(program: &mut [libc::sock_filter]) -> Result<()> {
     }
 }
 
+fn refuse(calls: &[c_long]) -> Result<()> {
+    let verdict = libc::SECCOMP_RET_ERRNO | libc::EPERM as u32;
+    let allow = [(BPF_RET | BPF_K, libc::SECCOMP_RET_ALLOW)];
+    install(&mut filter(calls, verdict, &allow))
+}
+
+/// Makes the calling thread fail to start any other, for good.
+pub fn refuse_new_threads() -> Result<()> {
+    refuse(&[libc::SYS_clone, libc::SYS_clone3])
+}
+
 /// Makes `membarrier` fail with `EPERM` for the caller and the threads that it starts.
 /// Call it [`in_own_process`](crate::in_own_process).
 pub fn refuse_membarrier() -> Result<()> {
-    let refuse = libc::SECCOMP_RET_ERRNO | libc::EPERM as u32;
-    let allow = [(BPF_RET | BPF_K, libc::SECCOMP_RET_ALLOW)];
-    install(&mut filter(&[libc::SYS_membarrier], refuse, &allow))?;
+    refuse(&[libc::SYS_membarrier])?;
     // SAFETY: command 0 only asks which commands exist.
     let answer = unsafe { libc::syscall(libc::SYS_membarrier, 0, 0, 0) };
     assert_eq!(answer, -1, "the filter let membarrier through");

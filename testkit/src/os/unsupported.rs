@@ -25,6 +25,11 @@ pub fn never_preempt() -> Result<()> {
 }
 
 /// Fails: it needs Linux.
+pub fn refuse_new_threads() -> Result<()> {
+    unsupported()
+}
+
+/// Fails: it needs Linux.
 pub fn refuse_membarrier() -> Result<()> {
     unsupported()
 }

@@ -88,14 +88,14 @@ fn be_awake_at(mut agenda: InnerGuard<'_, Agenda>, time: Instant) -> std::io::Re
     if matches!(agenda.thread, Thread::Asleep { until: Some(until), .. } if until <= time) {
         return Ok(());
     }
+    if matches!(agenda.thread, Thread::NotStarted) {
+        // Under the lock, so that nobody counts on a thread that the system then refuses.
+        start()?;
+    }
     let before = std::mem::replace(&mut agenda.thread, Thread::Working);
     drop(agenda);
-    match before {
-        Thread::NotStarted => {
-            return start().inspect_err(|_| AGENDA.lock().thread = Thread::NotStarted);
-        }
-        Thread::Asleep { waker, .. } => waker.wake(),
-        Thread::Working => {}
+    if let Thread::Asleep { waker, .. } = before {
+        waker.wake();
     }
     Ok(())
 }

@@ -79,7 +79,8 @@ impl CancellationToken {
     /// Cancels the token after `delay`, in place of the time that an earlier call set.
     ///
     /// A zero delay cancels it now, and one too long to represent never does. Otherwise the
-    /// callbacks run on the timer thread, where one that blocks holds up every task's time limit.
+    /// callbacks run on the timer thread. One that blocks there holds up every task's time limit
+    /// and every waiter behind a neglected future, so it must not wait for a lock that tasks use.
     #[doc(alias = "CancelAfter")]
     pub fn cancel_after(&self, delay: Duration) {
         if delay.is_zero() {

@@ -86,3 +86,27 @@ fn it_outlives_a_waker_and_a_callback_that_panic() {
     let later = block_on(within(2 * BRIEF, pending::<()>()));
     assert_eq!(later, Err(WaitError::TimedOut));
 }
+
+/// A limit that was accepted while another thread was failing to start the timer would never fire.
+#[test]
+fn every_limit_is_refused_while_it_cannot_start() {
+    in_own_process(|| {
+        let report = std::panic::take_hook();
+        std::panic::set_hook(Box::new(move |panic| {
+            if !testkit::panic_message(panic.payload()).starts_with("cannot start the timer") {
+                report(panic);
+            }
+        }));
+        let ask = || {
+            or_not_run!(testkit::os::refuse_new_threads());
+            for _ in 0..2000 {
+                testkit::assert_panics("cannot start the timer", || {
+                    poll_once(pin!(within(NEVER, pending::<()>())))
+                });
+            }
+        };
+        thread::scope(|scope| (0..4).for_each(|_| drop(scope.spawn(ask))));
+        let later = block_on(within(BRIEF, pending::<()>()));
+        assert_eq!(later, Err(WaitError::TimedOut));
+    });
+}
