@@ -95,7 +95,7 @@ pub(crate) fn cpus() -> usize {
 
 /// Reads the main thread's affinity, so that a pinned worker does not speak for the process.
 /// std's count would also allocate, which a lock inside an allocator cannot afford.
-#[cfg(target_os = "linux")]
+#[cfg(any(target_os = "linux", target_os = "android"))]
 #[cold]
 fn count_cpus() -> usize {
     // SAFETY: all zeroes is an empty `cpu_set_t`, and the call writes at most the size it is given.
@@ -109,7 +109,7 @@ fn count_cpus() -> usize {
     }
 }
 
-#[cfg(not(target_os = "linux"))]
+#[cfg(not(any(target_os = "linux", target_os = "android")))]
 #[cold]
 fn count_cpus() -> usize {
     std::thread::available_parallelism().map_or(usize::MAX, usize::from)

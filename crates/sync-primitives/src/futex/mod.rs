@@ -5,7 +5,7 @@
 //!
 //! | target | mechanism |
 //! |---|---|
-//! | Linux, Android | a private `futex` |
+//! | Linux, Android, except on 32-bit RISC-V | a private `futex` |
 //! | Windows | `WaitOnAddress` |
 //! | macOS, every other target, and `--cfg sync_portable` | a table of std condition variables |
 //!
@@ -31,7 +31,7 @@ use crate::{clock, shim::atomic::AtomicU32};
 
 #[cfg(all(
     any(target_os = "linux", target_os = "android"),
-    not(any(loom, sync_portable))
+    not(any(loom, sync_portable, target_arch = "riscv32"))
 ))]
 #[path = "linux.rs"]
 mod os;
@@ -41,6 +41,8 @@ mod os;
 #[cfg(any(
     loom,
     sync_portable,
+    // With glibc it has no `SYS_futex`, which atomic-wait needs.
+    target_arch = "riscv32",
     not(any(target_os = "linux", target_os = "android", windows))
 ))]
 #[path = "portable.rs"]
