@@ -2,7 +2,7 @@
 
 use sync_primitives::model;
 
-use crate::scene::{Exit::*, Mode::*, Party::*, models, neglected, one_gives_up, race};
+use crate::scene::{Exit::*, Mode::*, Party::*, Scene, models, neglected, one_gives_up, race};
 
 type L = sync_rw::ReadMostlyLock<()>;
 
@@ -10,7 +10,12 @@ models! {
     a_writer_closes_the_slots: 3 => race::<L>(&[Thread(Read); 2], &[Thread(Write)]);
     a_reader_reopens_them: 2 => race::<L>(&[Thread(Write), Thread(Read), Thread(Write)], &[Thread(Read)]);
     tasks: 3 => race::<L>(&[Task(Read); 2], &[Task(Write)]);
-    two_readers: 1 => race::<L>(&[Thread(Read)], &[Thread(Read), Thread(Write)]);
+    two_readers: 1 => {
+        let scene = Scene::<L>::new();
+        let guard = scene.take(Read);
+        let others = [Read, Write].map(|mode| scene.spawn(move |scene| scene.play(Thread(mode))));
+        scene.finish(scene.visit(Read, guard), others);
+    };
     two_writers: 1 => race::<L>(&[Thread(Read)], &[Thread(Write), Task(Write)]);
     barriers_are_refused: 3 => {
         model::refuse_barriers();

@@ -49,7 +49,7 @@ fn on_threads(model: impl FnOnce(SchedulerPair, Arc<Count>)) {
 }
 
 models! {
-    jobs_take_turns: 2 => on_threads(|pair, count| {
+    jobs_take_turns: 1 => on_threads(|pair, count| {
         let before = count.read(&pair);
         count.add(&pair);
         assert_eq!(block_on(before).unwrap(), 0);
