@@ -73,21 +73,16 @@ pub fn cases(suite: &mut Suite) {
 /// ask again at once.
 fn lone<L: Lock>(run: &mut Run, greedy: usize, lone_writes: bool) -> Sample {
     let lock = &Padded(L::default());
-    let hold = move |writes, time| {
-        if writes {
-            lock.writing(|_| busy_for(time));
-        } else {
-            lock.reading(|_| busy_for(time));
-        }
-    };
     run.waits(greedy + 1, |thread| {
         move |waits: &mut Waits| {
-            if thread == 0 {
-                waits.time(|| hold(lone_writes, Duration::ZERO));
-                std::thread::sleep(Duration::from_micros(200));
-            } else {
-                hold(!lone_writes, Duration::from_micros(20));
+            let hold = || busy_for(Duration::from_micros(20));
+            match (thread == 0, lone_writes) {
+                (true, true) => drop(waits.time(|| lock.write_guard())),
+                (true, false) => drop(waits.time(|| lock.read_guard())),
+                (false, true) => return lock.reading(|_| hold()),
+                (false, false) => return lock.writing(|_| hold()),
             }
+            std::thread::sleep(Duration::from_micros(200));
         }
     })
 }

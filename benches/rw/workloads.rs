@@ -8,6 +8,8 @@ use benches::{Padded, Run, Sample, work};
 pub trait Lock: Default + Send + Sync + 'static {
     fn reading<R>(&self, inside: impl FnOnce(&u64) -> R) -> R;
     fn writing<R>(&self, inside: impl FnOnce(&mut u64) -> R) -> R;
+    fn read_guard(&self) -> impl Sized;
+    fn write_guard(&self) -> impl Sized;
 }
 
 /// The same, for tasks.
@@ -26,15 +28,21 @@ pub type Smol = async_lock::RwLock<u64>;
 pub type Tokio = tokio::sync::RwLock<u64>;
 
 macro_rules! lock {
-    ($type:ty, [$($read:ident)*], [$($write:ident)*] $(, $read_async:ident, $write_async:ident)?) => {
+    ($type:ty, [$read:ident $($value:ident)?], [$write:ident $($value_mut:ident)?] $(, $read_async:ident, $write_async:ident)?) => {
         impl Lock for $type {
             #[inline(always)]
             fn reading<R>(&self, inside: impl FnOnce(&u64) -> R) -> R {
-                inside(&self$(.$read())*)
+                inside(&self.$read()$(.$value())?)
             }
             #[inline(always)]
             fn writing<R>(&self, inside: impl FnOnce(&mut u64) -> R) -> R {
-                inside(&mut self$(.$write())*)
+                inside(&mut self.$write()$(.$value_mut())?)
+            }
+            fn read_guard(&self) -> impl Sized {
+                self.$read()
+            }
+            fn write_guard(&self) -> impl Sized {
+                self.$write()
             }
         }
 
