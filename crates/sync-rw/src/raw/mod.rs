@@ -250,9 +250,10 @@ impl RawRwLock {
         if waiters & WAKE_ANY == 0 {
             return false;
         }
-        // Release: pairs with every later exchange, so that a holder sees the record as it leaves.
-        // Only a writer that is in already and leaves by a store may not. It changes nothing.
-        let holders = self.holders.fetch_or(0, Release);
+        // It changes nothing. Release: pairs with every later exchange, so that a holder sees the
+        // record as it leaves. Only a writer that is in already and leaves by a store may not.
+        let touch = |holders| (holders & WRITER_PLAIN == 0).then_some(holders);
+        let (Ok(holders) | Err(holders)) = self.holders.fetch_update(Release, Relaxed, touch);
         if holders & WRITER == 0 {
             nudge(queue, holders, waiters, false);
             self.record(queue, waiters);

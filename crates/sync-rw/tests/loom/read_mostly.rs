@@ -1,8 +1,12 @@
 //! `ReadMostlyLock`: no reader in a slot meets a writer, and the last to leave one wakes it.
 
-use sync_primitives::model;
+use std::pin::pin;
 
-use crate::scene::{Exit::*, Mode::*, Party::*, Scene, models, neglected, one_gives_up, race};
+use sync_primitives::{block_on, model};
+
+use crate::scene::{
+    Exit::*, Mode::*, Party::*, Scene, models, neglected, one_gives_up, poll_once, race,
+};
 
 type L = sync_rw::ReadMostlyLock<()>;
 
@@ -10,11 +14,15 @@ models! {
     a_writer_closes_the_slots: 3 => race::<L>(&[Thread(Read); 2], &[Thread(Write)]);
     a_reader_reopens_them: 2 => race::<L>(&[Thread(Write), Thread(Read), Thread(Write)], &[Thread(Read)]);
     tasks: 3 => race::<L>(&[Task(Read); 2], &[Task(Write)]);
-    two_readers: 1 => {
+    two_readers_leave_at_once: 2 => {
         let scene = Scene::<L>::new();
         let guard = scene.take(Read);
-        let others = [Read, Write].map(|mode| scene.spawn(move |scene| scene.play(Thread(mode))));
-        scene.finish(scene.visit(Read, guard), others);
+        let other = scene.spawn(|scene| {
+            let (reader, mut writer) = (scene.take(Read), pin!(scene.lock.write_async()));
+            assert!(!poll_once(writer.as_mut()));
+            scene.visit(Read, reader) + scene.visit(Write, block_on(writer))
+        });
+        scene.finish(scene.visit(Read, guard), [other]);
     };
     two_writers: 1 => race::<L>(&[Thread(Read)], &[Thread(Write), Task(Write)]);
     barriers_are_refused: 3 => {
