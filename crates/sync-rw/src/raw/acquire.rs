@@ -10,11 +10,10 @@ use sync_primitives::{
 use super::{
     MAX_READERS, Mode, RawRwLock,
     state::{
-        self, READERS,
+        self, READERS, WRITERS,
         holders::{FREE, FULL, ONE_READER, WRITER},
-        waiters::{HAS_TASKS, QUEUED, WRITER_SPINS},
+        waiters::{HAS_TASKS, QUEUED, STOP_READERS, WRITER_SPINS},
     },
-    stop_readers,
 };
 
 /// The gaps let a busy holder keep its cache line for many sections in a row.
@@ -217,10 +216,13 @@ impl Protocol for Acquire<'_> {
             self.claims |= HAS_TASKS;
         }
         if turn.is_overdue() {
-            self.claims |= mode.reservation();
-        }
-        if turn.is_overdue() || state::reader_count(lock.holders()) > 0 {
-            self.claims |= stop_readers(queue, mode);
+            self.claims |= mode.claims();
+        } else if mode == Mode::Write && state::reader_count(lock.holders()) > 0 {
+            // While nudged readers are on their way, this sends each back to sleep after one read.
+            // That is bearable for one writer, but a queue of them would make a convoy.
+            if queue.woken(READERS) == 0 || queue.len(WRITERS) == 0 {
+                self.claims |= STOP_READERS;
+            }
         }
         Step::Spin
     }

@@ -25,7 +25,7 @@ pub(crate) use state::{MAX_READERS, Mode};
 use state::{
     READERS, UPGRADABLES, UPGRADE, WRITERS,
     holders::{FREE, ONE_READER, UPGRADABLE, WRITER, WRITER_PLAIN},
-    waiters::{KEPT_FOR_READERS, KEPT_FOR_WRITER, QUEUED, STOP_READERS, WAKE_ANY, WAKE_EXCLUSIVE},
+    waiters::{KEPT_FOR_READERS, KEPT_FOR_WRITER, QUEUED, WAKE_ANY, WAKE_EXCLUSIVE},
 };
 use sync_primitives::{
     barrier,
@@ -39,6 +39,10 @@ use sync_primitives::{
     },
     wait_queue::{self, Key, Queue},
 };
+
+/// Stopping new readers sends each nudged one back to sleep after a single read. So while more than
+/// this many have yet to get a processor, a queue of overdue writers holds back only other writers.
+const FEW_READERS: usize = 16;
 
 /// Every method that gives up a hold is for that holder alone to call. It reads the lock after
 /// releasing it, so the caller must keep the lock alive until it returns.
@@ -229,9 +233,14 @@ impl RawRwLock {
         if ends_write && was_asleep == 1 && queue.woken(READERS) == 1 && queue.len(WRITERS) > 0 {
             claims |= KEPT_FOR_READERS;
         }
+        let may_stop_readers = queue.woken(READERS) <= FEW_READERS || queue.len(WRITERS) == 1;
         for mode in Mode::ALL {
             if is_audit && queue.is_overdue(mode.lane()) {
-                claims |= mode.reservation() | stop_readers(&queue, mode);
+                claims |= if may_stop_readers {
+                    mode.claims()
+                } else {
+                    mode.reservation()
+                };
             }
         }
         self.record(&queue, claims);
@@ -259,16 +268,6 @@ impl RawRwLock {
             self.record(queue, waiters);
         }
         holders & WRITER_PLAIN != 0
-    }
-}
-
-/// The claim that a waiter in `mode` may make against new readers. While nudged readers are on
-/// their way it would only send each of them back to sleep after one read.
-fn stop_readers(queue: &Queue, mode: Mode) -> u16 {
-    if mode == Mode::Write && queue.woken(READERS) == 0 {
-        STOP_READERS
-    } else {
-        0
     }
 }
 

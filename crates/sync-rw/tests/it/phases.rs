@@ -85,6 +85,17 @@ fn a_leaving_writer_admits_all_readers_before_the_next_writer() {
 }
 
 #[test]
+fn a_writer_stops_new_readers_while_woken_ones_are_on_their_way() {
+    let lock = RwLock::new(());
+    let first = lock.write();
+    let _slow = queue(lock.read_async());
+    drop(first);
+    let _reader = lock.read();
+    let _writer = queue(lock.write_async());
+    assert!(lock.try_read().is_none());
+}
+
+#[test]
 fn readers_enter_when_the_writer_before_them_gives_up() {
     let _watchdog = watchdog();
     let (lock, token) = (RwLock::new(()), CancellationToken::new());
