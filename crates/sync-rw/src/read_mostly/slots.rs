@@ -161,13 +161,13 @@ impl Slots {
     /// For a reader that holds `raw`: now and then, opens the slots for the reads to come.
     pub(super) fn consider_opening(&self, raw: &RawRwLock) {
         let count = |reader: &Reader| {
-            reader
-                .raw_reads
-                .set((reader.raw_reads.get() + 1) % READS_PER_OPENING);
-            reader.raw_reads.get()
+            let reads = reader.raw_reads.get() + 1;
+            let is_due = reads == READS_PER_OPENING;
+            reader.raw_reads.set(if is_due { 0 } else { reads });
+            is_due
         };
         // Relaxed, with no partner: a hint.
-        if READER.with(count) == 0 && self.phase.load(Relaxed) != OPEN && raw.is_calm() {
+        if READER.with(count) && self.phase.load(Relaxed) != OPEN && raw.is_calm() {
             self.open(raw);
         }
     }
