@@ -4,7 +4,7 @@ use std::process::Command;
 
 use crate::selection::Selection;
 use crate::shell::{Shell, cargo, run_steps};
-use crate::{Args, Result, Workspace, crates, cross, loom, sanitize};
+use crate::{Args, Result, Workspace, crates, cross, loom, sanitize, soak};
 
 pub const ABOUT: &str = "\
 Runs every check that a change must pass, or the steps named, and prints each one's time.
@@ -24,6 +24,7 @@ const STEPS: &[Step] = &[
     ("test-features", test_features),
     ("test-portable", test_portable),
     ("test-harness", |_| cargo("test -p benches -F tasks").run()),
+    ("soak", |w| soak::run(w, Args::new(&["--seconds", "10"]))),
     ("loom", |w| loom::run(w, Args::default())),
     ("sanitize", |w| sanitize::run(w, Args::default())),
     ("cross-check", |w| cross::run(w, Args::new(&["--check"]))),

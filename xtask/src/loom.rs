@@ -8,6 +8,9 @@ use crate::{Args, Result, Workspace};
 
 pub const ABOUT: &str = "Runs the loom models: those of every crate, or the ones chosen.";
 
+/// Variables that end a model early, as a pass.
+pub const EARLY_ENDS: [&str; 2] = ["LOOM_MAX_DURATION", "LOOM_MAX_PERMUTATIONS"];
+
 pub fn run(workspace: &Workspace, args: Args) -> Result {
     let mut selection = Selection::parse(workspace, args)?;
     selection.packages.retain(|package| {
@@ -25,9 +28,9 @@ pub fn cargo_under_loom(workspace: &Workspace, args: &str) -> Command {
     let mut command = cargo(args);
     command
         .env("RUSTFLAGS", "--cfg loom --cfg crossbeam_loom")
-        .env("CARGO_TARGET_DIR", workspace.target_dir.join("loom"))
-        // These two end a model early, as a pass.
-        .env_remove("LOOM_MAX_DURATION")
-        .env_remove("LOOM_MAX_PERMUTATIONS");
+        .env("CARGO_TARGET_DIR", workspace.target_dir.join("loom"));
+    for variable in EARLY_ENDS {
+        command.env_remove(variable);
+    }
     command
 }

@@ -7,9 +7,11 @@ mod crates;
 mod cross;
 mod loom;
 mod miri;
+mod mutate;
 mod sanitize;
 mod selection;
 mod shell;
+mod soak;
 mod toolchain;
 mod workspace;
 
@@ -40,6 +42,18 @@ const TASKS: &[Task] = &[
         usage: "[CRATE]... [FILTER]...",
         about: loom::ABOUT,
         run: loom::run,
+    },
+    Task {
+        name: "mutate",
+        usage: "[CRATE]... [FILTER]... [--list] [--excused] [--resume]",
+        about: mutate::ABOUT,
+        run: mutate::run,
+    },
+    Task {
+        name: "soak",
+        usage: "[FILTER]... [--seconds N] [--seed S] [--only PART]",
+        about: soak::ABOUT,
+        run: soak::run,
     },
     Task {
         name: "miri",

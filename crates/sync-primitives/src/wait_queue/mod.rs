@@ -90,6 +90,6 @@ pub use awaiting::{First, Then, Wait, first_async, wait_async, wait_within_async
 pub use blocking::{first_within, wait, wait_within};
 pub use fairness::audit_due;
 pub use protocol::{Key, Lane, Protocol, Step, Turn};
-pub use queue::{Queue, lock, waiters_on};
+pub use queue::{Queue, bucket_of_waiters_on, lock, waiters_on};
 pub use signal::Signal;
 pub use spin::Spin;

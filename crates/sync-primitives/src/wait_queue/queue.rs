@@ -23,16 +23,26 @@ pub fn lock(key: Key) -> Queue {
 ///
 /// A test uses it to learn, without sleeping, that another thread has started to wait.
 pub fn waiters_on<T: ?Sized>(value: &T) -> usize {
-    let Key(start) = Key::of(value);
     let listed = |queue: Queue| {
         Lane::ALL
             .into_iter()
             .map(|lane| queue.len(lane))
             .sum::<usize>()
     };
-    (start..start + size_of_val(value))
-        .map(|address| listed(lock(Key(address))))
-        .sum()
+    keys_inside(value).map(|key| listed(lock(key))).sum()
+}
+
+/// The bucket of the first waiters that [`waiters_on`] finds, so that a test can make two
+/// constructs share one. It is outside the compatibility promise.
+#[doc(hidden)]
+pub fn bucket_of_waiters_on<T: ?Sized>(value: &T) -> Option<usize> {
+    let awaited = keys_inside(value).find(|&key| !lock(key).is_empty());
+    awaited.map(table::bucket_of)
+}
+
+fn keys_inside<T: ?Sized>(value: &T) -> impl Iterator<Item = Key> {
+    let Key(start) = Key::of(value);
+    (start..start + size_of_val(value)).map(Key)
 }
 
 /// The waiters of one key, locked. Those that it wakes are told once it has been dropped.
