@@ -91,8 +91,9 @@ struct Spill<T> {
 
 impl<T> Spill<T> {
     fn leak(value: T) -> *mut Free {
+        // The value is dropped in place: by then it may be a dangling reference, which must not move.
         // SAFETY: `State` passes it the address that is returned below, once.
-        let free = Free(|spill| drop(unsafe { Self::reclaim(spill) }));
+        let free = Free(|spill| drop(unsafe { Box::from_raw(spill.cast::<Self>()) }));
         Box::into_raw(Box::new(Self { free, value })).cast()
     }
 
@@ -277,3 +278,29 @@ impl<T> From<T> for RaceCell<T> {
 }
 
 cell_traits!(RaceCell);
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use std::cell::Cell;
+
+    use super::*;
+
+    struct TellsWhereItDrops<'a>(&'a Cell<usize>);
+
+    impl Drop for TellsWhereItDrops<'_> {
+        fn drop(&mut self) {
+            self.0.set(ptr::from_ref(self).addr());
+        }
+    }
+
+    #[test]
+    fn a_spilled_value_is_dropped_without_being_moved() {
+        let dropped_at = Cell::new(0);
+        let cell = RaceCell::new();
+        cell.state.0.store(WRITING, Relaxed);
+        let kept_at = ptr::from_ref(cell.get_or_init(|| TellsWhereItDrops(&dropped_at))).addr();
+        assert!(is_spill(cell.state.0.load(Relaxed)));
+        drop(cell);
+        assert_eq!(dropped_at.get(), kept_at);
+    }
+}
