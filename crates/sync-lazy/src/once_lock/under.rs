@@ -3,7 +3,11 @@
 use sync_primitives::wait_queue::Then;
 
 use super::OnceLock;
-use crate::{reentry, surface::surely};
+use crate::{
+    reentry::{self, Inside},
+    slot::Entry,
+    surface::surely,
+};
 
 impl<T> OnceLock<T> {
     /// As [`get_or_init`](Self::get_or_init), but an empty cell is filled under a lock of yours, so
@@ -70,39 +74,75 @@ impl<T> OnceLock<T> {
     }
 
     /// As [`get_or_init_under`](Self::get_or_init_under), for a task.
-    pub fn get_or_init_under_async<G>(
+    ///
+    /// `init` takes the guard, and hands it back beside the value. It is not lent, since the
+    /// compiler could then not prove the future `Send` for a guard that borrows its lock.
+    ///
+    /// ```
+    /// use std::cell::RefCell;
+    /// use sync_lazy::{OnceLock, block_on};
+    ///
+    /// let (ids, colour) = (RefCell::new(0), OnceLock::new());
+    /// let id = colour.get_or_init_under_async(async || ids.borrow_mut(), async |mut last| {
+    ///     *last += 1;
+    ///     (*last, last)
+    /// });
+    /// assert_eq!(block_on(id), &1);
+    /// ```
+    pub fn get_or_init_under_async<G, Lock, Fut>(
         &self,
-        lock: impl AsyncFnOnce() -> G,
-        init: impl AsyncFnOnce(&mut G) -> T,
-    ) -> impl Future<Output = &T> {
+        lock: impl FnOnce() -> Lock,
+        init: impl FnOnce(G) -> Fut,
+    ) -> impl Future<Output = &T>
+    where
+        Lock: Future<Output = G>,
+        Fut: Future<Output = (T, G)>,
+    {
         let lock = || Then::new(lock(), Ok);
         Then::new(self.initialize_under_async(lock, init, Ok), surely)
     }
 
-    /// As [`get_or_try_init_under`](Self::get_or_try_init_under), for a task.
+    /// As [`get_or_init_under_async`](Self::get_or_init_under_async), where locking and
+    /// initializing may fail.
     ///
     /// # Errors
     ///
     /// The error of `lock` or of `init`. The cell is as it was.
-    pub fn get_or_try_init_under_async<G, E>(
-        &self,
-        lock: impl AsyncFnOnce() -> Result<G, E>,
-        init: impl AsyncFnOnce(&mut G) -> Result<T, E>,
-    ) -> impl Future<Output = Result<&T, E>> {
-        self.initialize_under_async(|| lock(), init, |result| result)
-    }
-
-    async fn initialize_under_async<G, R, E, Lock: Future<Output = Result<G, E>>>(
+    pub fn get_or_try_init_under_async<G, E, Lock, Fut>(
         &self,
         lock: impl FnOnce() -> Lock,
-        init: impl AsyncFnOnce(&mut G) -> R,
-        judge: fn(R) -> Result<T, E>,
-    ) -> Result<&T, E> {
+        init: impl FnOnce(G) -> Fut,
+    ) -> impl Future<Output = Result<&T, E>>
+    where
+        Lock: Future<Output = Result<G, E>>,
+        Fut: Future<Output = Result<(T, G), E>>,
+    {
+        self.initialize_under_async(lock, init, |result| result)
+    }
+
+    async fn initialize_under_async<G, R, E, Lock, Fut>(
+        &self,
+        lock: impl FnOnce() -> Lock,
+        init: impl FnOnce(G) -> Fut,
+        judge: fn(R) -> Result<(T, G), E>,
+    ) -> Result<&T, E>
+    where
+        Lock: Future<Output = Result<G, E>>,
+        Fut: Future<Output = R>,
+    {
         if let Some(value) = self.get() {
             return Ok(value);
         }
-        let mut guard = reentry::outside(self.slot.key(), lock()).await?;
-        let entry = self.slot.entry_async().await;
-        entry.or_try_init_async(|| init(&mut guard), judge).await
+        let key = self.slot.key();
+        // Before `lock` is even called, since it may take the lock without awaiting.
+        reentry::refuse_if_inside(key);
+        let guard = reentry::outside(key, lock()).await?;
+        match self.slot.entry_async().await {
+            Entry::Full(value) => Ok(value),
+            Entry::Vacant(claim) => {
+                let (value, _guard) = judge(Inside::new(key, || init(guard)).await)?;
+                Ok(claim.fill(value))
+            }
+        }
     }
 }

@@ -8,6 +8,7 @@ mod once_lock;
 mod race_cell;
 mod reentry;
 mod under;
+mod usage;
 
 #[global_allocator]
 static ALLOCATOR: testkit::alloc::Counting = testkit::alloc::Counting;

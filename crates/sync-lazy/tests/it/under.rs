@@ -70,9 +70,9 @@ fn failing_to_lock_or_to_initialize_leaves_the_cell_empty() {
 fn a_task_holds_the_lock_across_its_awaits() {
     let cell = OnceLock::new();
     let start = || {
-        let init = async |_: &mut Guard<'_>| {
+        let init = async |guard| {
             yield_now().await;
-            1
+            (1, guard)
         };
         cell.get_or_init_under_async(async || Guard(&cell), init)
     };
@@ -80,6 +80,6 @@ fn a_task_holds_the_lock_across_its_awaits() {
     let mut task = pin!(start());
     assert!(poll_once(task.as_mut()).is_pending());
     assert_eq!(poll_once(task), Poll::Ready(&1));
-    let again = cell.get_or_init_under_async(async || panic!("it locked"), async |()| 2);
+    let again = cell.get_or_init_under_async(async || panic!("it locked"), async |()| (2, ()));
     assert_eq!(block_on(again), &1);
 }
