@@ -51,8 +51,9 @@ impl Signal for Flag {
     }
 
     fn settle(&self, queue: &mut Queue) {
-        // Acquire: pairs with `raise`.
-        if !queue.is_empty() && self.0.fetch_or(AWAITED, Acquire) & RAISED != 0 {
+        // Only the first waiter can be missed by `release_waiters`. The others are left to it, so
+        // that no waiter calls another's waker. Acquire: pairs with `raise`.
+        if !queue.is_empty() && self.0.fetch_or(AWAITED, Acquire) == RAISED {
             queue.grant_all(Lane::FIRST, 0);
         }
     }

@@ -3,6 +3,7 @@
 use std::{sync::atomic::Ordering::Relaxed, task::Waker};
 
 use super::{
+    deferral,
     node::{ERRAND, Errand, Node, NodeRef, Ring, State},
     table::{self, Bucket, ON_PATROL},
     waiter::Party,
@@ -28,7 +29,7 @@ pub(super) fn unlock_and_wake(
     let anchor = unsafe { NodeRef::new(&anchor) };
     ring.insert(anchor, Some(first));
     loop {
-        let mut wakers: [Option<Waker>; BATCH] = Default::default();
+        let mut wakers: [Option<(Party, Waker)>; BATCH] = Default::default();
         let mut needs_patrol = false;
         for waker in &mut wakers {
             let Some(node) = ring.after(anchor) else {
@@ -36,7 +37,7 @@ pub(super) fn unlock_and_wake(
             };
             ring.remove(node);
             node.errand.set(Errand::None);
-            *waker = node.waker.take();
+            *waker = node.waker.take().map(|waker| (node.party, waker));
             if node.party == Party::Task && node.state.get() == State::Woken {
                 bucket.roster.enrol(node, rounds_allowed);
                 // Relaxed: see `ON_PATROL`.
@@ -54,8 +55,11 @@ pub(super) fn unlock_and_wake(
             let _bucket = table::lock_bucket(index);
             ON_PATROL[index].store(false, Relaxed);
         }
-        for waker in wakers.into_iter().flatten() {
-            contain(|| waker.wake());
+        for (party, waker) in wakers.into_iter().flatten() {
+            match party {
+                Party::Thread => contain(|| waker.wake()),
+                Party::Task => deferral::wake_task(waker),
+            }
         }
         if is_last {
             return;

@@ -72,6 +72,7 @@
 
 mod awaiting;
 mod blocking;
+mod deferral;
 mod delivery;
 mod fairness;
 mod group;
@@ -88,6 +89,7 @@ mod watch;
 
 pub use awaiting::{First, Then, Wait, first_async, wait_async, wait_within_async};
 pub use blocking::{first_within, wait, wait_within};
+pub use deferral::defer_task_wakers;
 pub use fairness::audit_due;
 pub use protocol::{Key, Lane, Protocol, Step, Turn};
 pub use queue::{Queue, bucket_of_waiters_on, lock, waiters_on};
