@@ -87,9 +87,11 @@ impl<T: ?Sized> MonitorGuard<'_, T> {
             !(self.inner.level.is_nested() && T::is_lent(self)),
             "cannot wait on a `Monitor` while its data is borrowed through an outer guard"
         );
+        // A task's waker could reach the data through an outer guard kept in a thread-local. Only
+        // leaked futures are woken from here, so deferring them holds nobody up.
         // SAFETY: only the wait queue runs meanwhile, and it calls no waker but those of other
         // blocked threads. `MonitorData` answers for borrows through outer guards.
-        unsafe {
+        wait_queue::defer_task_wakers(|| unsafe {
             self.inner.level.suspend(|release| {
                 let mut pulsed = pulses.notified(release);
                 let outcome = wait_queue::wait_within(&mut pulsed, limit);
@@ -97,7 +99,7 @@ impl<T: ?Sized> MonitorGuard<'_, T> {
                 mem::forget(pulsed);
                 outcome.map(drop)
             })
-        }
+        })
     }
 
     /// Waits for as long as `condition` holds, checking it first and after each pulse.

@@ -12,6 +12,7 @@ mod lock_api;
 mod mutex;
 mod reentrant;
 mod semaphore;
+mod usage;
 
 use std::time::Duration;
 

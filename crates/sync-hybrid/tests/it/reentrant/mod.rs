@@ -1,6 +1,7 @@
 //! `ReentrantMutex`, and `Monitor`, which is built on it.
 
 mod monitor;
+mod wakers;
 
 use std::{cell::Cell, mem, panic::RefUnwindSafe, rc::Rc, thread};
 
