@@ -55,6 +55,14 @@ fn model_total_order() {
     sync_primitives::shim::atomic::fence(SeqCst);
 }
 
+/// Loom does not reorder a load with another thread's update if that thread loads the word first, as
+/// every add and take does. It does reorder readings of its clock, and they synchronize nothing.
+#[inline]
+fn model_race() {
+    #[cfg(loom)]
+    sync_primitives::model::now();
+}
+
 /// The units of supply that newcomers must leave alone.
 fn spoken_for(word: usize) -> usize {
     word / PASS + usize::from(word & RESERVED != 0)
@@ -79,9 +87,14 @@ impl<'a, T, S> Side<'a, T, S> {
         Key::of(self.word)
     }
 
+    fn supply(self) -> Option<usize> {
+        model_race();
+        self.stock.supply(self.role)
+    }
+
     #[cold]
     pub(super) fn is_finished(self) -> bool {
-        self.stock.supply(self.role).is_none()
+        self.supply().is_none()
     }
 
     /// Whether a call that has not queued may make its attempt.
@@ -95,7 +108,8 @@ impl<'a, T, S> Side<'a, T, S> {
     #[inline(never)]
     fn admits_past_waiters(self) -> bool {
         let word = self.word.0.load(Relaxed);
-        if word & WAKING != 0 && wait_queue::audit_due() {
+        // Sleepers too: if newcomers use each unit before its supplier looks, none is ever nudged.
+        if word & (ASLEEP | WAKING) != 0 && wait_queue::audit_due() {
             let mut queue = wait_queue::lock(self.key());
             let reservation = queue.is_overdue(WAITERS).then_some(true);
             self.settle(&mut queue, reservation);
@@ -104,38 +118,39 @@ impl<'a, T, S> Side<'a, T, S> {
             return true;
         }
         // A reservation outlives a future that the patrol has set aside.
-        word & RESERVED != 0 && self.stock.supply(self.role) != Some(0) && {
+        word & RESERVED != 0 && self.supply() != Some(0) && {
             self.wake_all_who_can();
             self.has_spare()
         }
     }
 
+    /// The supply beyond the units that `claimed` finds in the word. A finished side has no end of it.
+    fn supply_beyond(self, claimed: impl FnOnce(usize) -> usize) -> usize {
+        // The supply first. A pass is handed in before its unit goes, so in this order none is
+        // counted twice, which would leave a waiter asleep beside a free unit.
+        let supply = self.supply().unwrap_or(usize::MAX);
+        supply.saturating_sub(claimed(self.word.0.load(SeqCst)))
+    }
+
     /// Whether an attempt would come to something, even if all who have priority went first.
     fn has_spare(self) -> bool {
-        // The supply first. A pass is handed in before its unit goes, so none is counted twice.
-        let supply = self.stock.supply(self.role);
-        supply.is_none_or(|supply| supply > spoken_for(self.word.0.load(SeqCst)))
+        self.supply_beyond(spoken_for) > 0
     }
 
     /// To be called after adding one unit to this side's supply.
     #[inline]
     pub(super) fn wake_for_one(self) {
         model_total_order();
-        let word = self.word.0.load(SeqCst);
-        if word & ASLEEP != 0 {
-            self.wake_unless_covered(word);
+        if self.word.0.load(SeqCst) & ASLEEP != 0 {
+            self.wake_unless_covered();
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn wake_unless_covered(self, word: usize) {
-        let on_their_way = word / PASS + usize::from(word & WAKING != 0);
-        if self
-            .stock
-            .supply(self.role)
-            .is_none_or(|supply| supply > on_their_way)
-        {
+    fn wake_unless_covered(self) {
+        let on_their_way = |word| word / PASS + usize::from(word & WAKING != 0);
+        if self.supply_beyond(on_their_way) > 0 {
             self.wake_all_who_can();
         }
     }
@@ -166,13 +181,12 @@ impl<'a, T, S> Side<'a, T, S> {
                     | flag(RESERVED, reserved && !queue.is_empty());
                 Some(word & !(PASS - 1) | flags)
             };
-            let (Ok(word) | Err(word)) = self.word.0.fetch_update(SeqCst, Relaxed, record);
+            _ = self.word.0.fetch_update(SeqCst, Relaxed, record);
             if queue.asleep(WAITERS) == 0 {
                 return;
             }
             model_total_order();
-            let supply = self.stock.supply(self.role).unwrap_or(usize::MAX);
-            let spare = supply.saturating_sub(word / PASS + queue.woken(WAITERS));
+            let spare = self.supply_beyond(|word| word / PASS + queue.woken(WAITERS));
             if (0..spare).take_while(|_| queue.nudge(WAITERS)).count() == 0 {
                 return;
             }
@@ -204,6 +218,7 @@ impl Drop for Pass<'_> {
             // Whoever added supply and saw this pass is seen by the attempt that follows.
             word.0.fetch_sub(PASS, SeqCst);
             model_total_order();
+            model_race();
         }
     }
 }
@@ -260,12 +275,7 @@ impl<'a, T, S> Protocol for SupplyWait<'a, T, S> {
         } else {
             spoken_for(word)
         };
-        if self
-            .side
-            .stock
-            .supply(self.side.role)
-            .is_none_or(|supply| supply > ahead)
-        {
+        if self.side.supply().is_none_or(|supply| supply > ahead) {
             // Relaxed: `settle` follows, and publishes it.
             self.side.word.0.fetch_add(PASS, Relaxed);
             self.reservation = has_priority.then_some(false);

@@ -1,7 +1,8 @@
 //! `BlockingCollection`, on its own queue and on a given store. A lost wake-up is a deadlock here.
 
-use std::pin::pin;
+use std::pin::{Pin, pin};
 use std::sync::Arc;
+use std::task::Poll::{self, Pending, Ready};
 use std::task::{Context, Waker};
 use std::time::Duration;
 
@@ -27,6 +28,10 @@ fn on_both(capacity: usize, body: fn(Arc<Pipe>)) {
     });
 }
 
+fn poll<F: Future>(future: Pin<&mut F>) -> Poll<F::Output> {
+    future.poll(&mut Context::from_waker(Waker::noop()))
+}
+
 #[test]
 fn each_side_wakes_the_other() {
     on_both(1, |pipe| {
@@ -41,15 +46,38 @@ fn two_items_reach_two_takers() {
     on_both(2, |pipe| {
         let other = spawn_on(&pipe, |pipe| pipe.take());
         let mut ours = pin!(pipe.take_async());
-        assert!(
-            ours.as_mut()
-                .poll(&mut Context::from_waker(Waker::noop()))
-                .is_pending()
-        );
+        assert_eq!(poll(ours.as_mut()), Pending);
         pipe.add(1).unwrap();
         pipe.add(2).unwrap();
         // The other first: it must not depend on this future being polled.
         assert_eq!(other.join().unwrap().unwrap() + block_on(ours).unwrap(), 3);
+    });
+}
+
+#[test]
+fn an_item_added_while_one_taker_is_served_wakes_the_next() {
+    on_both(2, |pipe| {
+        let (mut first, mut second) = (pin!(pipe.take_async()), pin!(pipe.take_async()));
+        assert_eq!([poll(first.as_mut()), poll(second.as_mut())], [Pending; 2]);
+        pipe.add(1).unwrap();
+        let adder = spawn_on(&pipe, |pipe| pipe.add(2).unwrap());
+        assert_eq!(poll(first), Ready(Ok(1)));
+        adder.join().unwrap();
+        assert_eq!(poll(second), Ready(Ok(2)));
+    });
+}
+
+#[test]
+fn room_made_while_one_adder_is_served_wakes_the_next() {
+    on_both(2, |pipe| {
+        (1..=2).for_each(|item| pipe.add(item).unwrap());
+        let (mut first, mut second) = (pin!(pipe.add_async(3)), pin!(pipe.add_async(4)));
+        assert_eq!([poll(first.as_mut()), poll(second.as_mut())], [Pending; 2]);
+        assert_eq!(pipe.take(), Ok(1));
+        let taker = spawn_on(&pipe, |pipe| pipe.take());
+        assert_eq!(poll(first), Ready(Ok(())));
+        assert_eq!(taker.join().unwrap(), Ok(2));
+        assert_eq!(poll(second), Ready(Ok(())));
     });
 }
 
@@ -94,12 +122,7 @@ fn a_dropped_or_neglected_future_holds_nobody_up() {
         model::check(move || {
             let pipe = Arc::new(Pipe::new());
             let mut first = Box::pin(pipe.take_async());
-            assert!(
-                first
-                    .as_mut()
-                    .poll(&mut Context::from_waker(Waker::noop()))
-                    .is_pending()
-            );
+            assert_eq!(poll(first.as_mut()), Pending);
             let second = spawn_on(&pipe, |pipe| pipe.take());
             pipe.add(1).unwrap();
             let kept = (!is_dropped).then_some(first);
@@ -140,6 +163,42 @@ fn a_reservation_ends_when_its_waiter_is_served() {
         pipe.add(pipe.take().unwrap()).unwrap();
         waiter.join().unwrap().unwrap();
         assert_eq!(pipe.try_take(), Ok(1));
+    });
+}
+
+/// A poller that is quicker than the adder's look at the supply leaves nothing to wake anyone for.
+#[test]
+fn a_poller_stands_back_for_an_overdue_waiter_that_was_never_woken() {
+    on_both(1, |pipe| {
+        model::always_audit();
+        let mut waiter = pin!(pipe.take_async());
+        assert_eq!(poll(waiter.as_mut()), Pending);
+        assert_eq!(pipe.try_take(), Err(TakeError::Empty));
+        let adder = spawn_on(&pipe, |pipe| pipe.add(1).unwrap());
+        assert_eq!(pipe.try_take(), Err(TakeError::Empty));
+        adder.join().unwrap();
+        assert_eq!(poll(waiter), Ready(Ok(1)));
+    });
+}
+
+#[test]
+fn a_reservation_ends_when_its_future_is_set_aside() {
+    on_both(1, |pipe| {
+        let mut neglected = pin!(pipe.take_async());
+        assert_eq!(poll(neglected.as_mut()), Pending);
+        // It is woken and loses, and so reserves the next item.
+        pipe.add(1).unwrap();
+        assert_eq!(pipe.try_take(), Ok(1));
+        assert_eq!(poll(neglected.as_mut()), Pending);
+        pipe.add(2).unwrap();
+        assert_eq!(pipe.try_take(), Err(TakeError::Empty));
+
+        let newcomer = spawn_on(&pipe, |pipe| pipe.try_take());
+        model::advance(Duration::from_secs(1));
+        let early = newcomer.join().unwrap();
+        assert_eq!(early.or_else(|_| pipe.try_take()), Ok(2));
+        pipe.add(3).unwrap();
+        assert_eq!(poll(neglected), Ready(Ok(3)));
     });
 }
 
