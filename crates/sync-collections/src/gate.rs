@@ -7,8 +7,8 @@
 
 use sync_primitives::shim::atomic::Ordering::{Acquire, Relaxed, Release};
 use sync_primitives::shim::atomic::{AtomicU32, AtomicUsize};
-use sync_primitives::shim::{const_fn, thread_local};
-use sync_primitives::{SpinWait, futex};
+use sync_primitives::shim::const_fn;
+use sync_primitives::{SpinWait, futex, thread_id};
 
 /// In `serving`: somebody sleeps on the word.
 const SLEEPERS: u32 = 1;
@@ -45,7 +45,7 @@ impl Gate {
             return Observer(None);
         }
         let turn = self.take_turn();
-        self.observer.store(this_thread(), Relaxed);
+        self.observer.store(thread_id::current().get(), Relaxed);
         Observer(Some(turn))
     }
 
@@ -61,7 +61,7 @@ impl Gate {
     }
 
     fn is_observed_by_this_thread(&self) -> bool {
-        self.observer.load(Relaxed) == this_thread()
+        self.observer.load(Relaxed) == thread_id::current().get()
     }
 
     fn take_turn(&self) -> Turn<'_> {
@@ -105,12 +105,4 @@ impl Drop for Observer<'_> {
             gate.observer.store(NOBODY, Relaxed);
         }
     }
-}
-
-/// A number that no other live thread has. It works in thread-local destructors too.
-fn this_thread() -> usize {
-    thread_local! {
-        static MARK: u8 = const { 0 };
-    }
-    MARK.with(|mark| std::ptr::from_ref(mark).addr())
 }
