@@ -66,3 +66,7 @@ pub use queue::ConcurrentQueue;
 pub use stack::ConcurrentStack;
 pub use std_traits::{BagIntoIter, QueueIntoIter, StackIntoIter};
 pub use sync_primitives::{CancellationToken, WaitError, WaitLimit, block_on, within};
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
