@@ -60,14 +60,14 @@ fn with_flag<T>(node: *mut Node<T>, flag: usize) -> *mut Node<T> {
 /// The allocator aside, pushes are lock-free: a stalled thread holds nobody up, and a call retries
 /// only because another succeeded. So are pops and `clear`, except during a `peek` or `snapshot`.
 /// Then they, and other observers, wait their turn: spinning, then sleeping; first come, first
-/// served. `len` and `is_empty` never wait or retry.
+/// served. `is_empty` is wait-free, and `len` is lock-free.
 ///
 /// # Memory
 ///
 /// Each item has a node of its own, with two words of overhead. A pop moves the item out at once.
 /// The empty node is freed later, through `crossbeam-epoch`'s default collector, so a thread that
-/// stays pinned there, as one that holds a map's `Ref` does, delays that. A thread keeps up to
-/// 32 KiB of small freed nodes, for its next pushes to any stack.
+/// other code keeps pinned there delays that. A thread keeps up to 32 KiB of small freed nodes, for
+/// its next pushes to any stack.
 ///
 #[doc = include_str!("../observers.md")]
 pub struct ConcurrentStack<T> {
@@ -101,11 +101,11 @@ impl<T> ConcurrentStack<T> {
     /// If the iterator panics, what it gave is dropped and the stack is unchanged.
     #[doc(alias = "PushRange")]
     pub fn push_many(&self, items: impl IntoIterator<Item = T>) {
-        let mut chain = Chain::new();
-        let count = items.into_iter().fold(0, |count, item| {
+        let (mut chain, mut count) = (Chain::new(), 0);
+        for item in items {
             chain.push(item);
-            count + 1
-        });
+            count += 1;
+        }
         if count > 0 {
             // SAFETY: the chain is ours, and that long.
             unsafe { self.link(chain.into_top(), count) };
@@ -238,8 +238,8 @@ impl<T> ConcurrentStack<T> {
         let mut backoff = Backoff::new();
         let mut _turn = None;
         loop {
-            let (top, guard) = self.pinned_top();
-            let guard = guard?;
+            let guard = epoch::pin();
+            let top = self.top.load(SeqCst);
             // SAFETY: read under the pin.
             let depth = unsafe { Node::place(node_of(top)).depth };
             let count = depth.min(most);

@@ -143,3 +143,26 @@ fn a_batch_may_come_from_the_stack_itself() {
     stack.push_many(std::iter::from_fn(|| stack.pop()));
     assert_eq!(stack.snapshot(), [1, 2, 3]);
 }
+
+#[test]
+fn push_many_trusts_no_count_that_an_iterator_hands_back() {
+    /// Has no items, but folds a count to one, as a safe downcasting crate would let it.
+    struct Forger;
+    impl Iterator for Forger {
+        type Item = u8;
+        fn next(&mut self) -> Option<u8> {
+            None
+        }
+        fn fold<B, F>(self, start: B, _: F) -> B {
+            if std::any::type_name::<B>() != "usize" {
+                return start;
+            }
+            // SAFETY: `B` is `usize`.
+            unsafe { std::mem::transmute_copy(&1_usize) }
+        }
+    }
+
+    let stack = ConcurrentStack::from([7]);
+    stack.push_many(Forger);
+    assert_eq!(stack.snapshot(), [7]);
+}
