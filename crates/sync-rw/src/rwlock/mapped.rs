@@ -38,6 +38,21 @@ impl<U: ?Sized> Part<U> {
 /// let pair = RwLock::new((1, 'a'));
 /// assert_eq!(*RwLockReadGuard::map(pair.read(), |pair| &pair.1), 'a');
 /// ```
+///
+/// Mapping it again forgets the type `U`, so that must outlive the guard:
+///
+/// ```compile_fail,E0597
+/// use sync_rw::{MappedRwLockReadGuard, RwLock, RwLockReadGuard};
+///
+/// let lock = RwLock::new(());
+/// let dangling = {
+///     let local = 1;
+///     let borrow = &local;
+///     let outer = RwLockReadGuard::map(lock.read(), move |_| &*Box::leak(Box::new(borrow)));
+///     MappedRwLockReadGuard::try_map(outer, |borrow| Some(&**borrow)).unwrap()
+/// };
+/// assert_eq!(*dangling, 1);
+/// ```
 #[must_use = "the lock is released as soon as the guard is dropped"]
 #[clippy::has_significant_drop]
 pub struct MappedRwLockReadGuard<'a, U: ?Sized>(Hold<&'a RawRwLock, Reading>, Part<U>);
@@ -50,6 +65,21 @@ pub struct MappedRwLockReadGuard<'a, U: ?Sized>(Hold<&'a RawRwLock, Reading>, Pa
 /// let pair = RwLock::new((1, 'a'));
 /// *RwLockWriteGuard::map(pair.write(), |pair| &mut pair.1) = 'b';
 /// assert_eq!(*pair.read(), (1, 'b'));
+/// ```
+///
+/// Mapping it again forgets the type `U`, so that must outlive the guard:
+///
+/// ```compile_fail,E0597
+/// use sync_rw::{MappedRwLockWriteGuard, RwLock, RwLockWriteGuard};
+///
+/// let lock = RwLock::new(());
+/// let dangling = {
+///     let mut local = 1;
+///     let borrow = &mut local;
+///     let outer = RwLockWriteGuard::map(lock.write(), move |_| Box::leak(Box::new(borrow)));
+///     MappedRwLockWriteGuard::map(outer, |borrow| &mut **borrow)
+/// };
+/// assert_eq!(*dangling, 1);
 /// ```
 #[must_use = "the lock is released as soon as the guard is dropped"]
 #[clippy::has_significant_drop]
@@ -65,6 +95,21 @@ pub struct MappedRwLockWriteGuard<'a, U: ?Sized>(Hold<&'a RawRwLock, Writing>, P
 /// drop(pair);
 /// assert_eq!(*letter, 'a');
 /// ```
+///
+/// Mapping it again forgets the type `U`, so that must borrow nothing:
+///
+/// ```compile_fail,E0597
+/// use sync_rw::{OwnedMappedRwLockReadGuard, OwnedRwLockReadGuard, RwLock};
+///
+/// let lock = std::sync::Arc::new(RwLock::new(()));
+/// let dangling = {
+///     let local = 1;
+///     let borrow = &local;
+///     let outer = OwnedRwLockReadGuard::map(lock.read_owned(), move |_| &*Box::leak(Box::new(borrow)));
+///     OwnedMappedRwLockReadGuard::map(outer, |borrow| &**borrow)
+/// };
+/// assert_eq!(*dangling, 1);
+/// ```
 #[must_use = "the lock is released as soon as the guard is dropped"]
 #[clippy::has_significant_drop]
 pub struct OwnedMappedRwLockReadGuard<T: ?Sized, U: ?Sized>(Hold<Arc<RwLock<T>>, Reading>, Part<U>);
@@ -78,6 +123,21 @@ pub struct OwnedMappedRwLockReadGuard<T: ?Sized, U: ?Sized>(Hold<Arc<RwLock<T>>,
 /// let letter = OwnedRwLockWriteGuard::map(pair.write_owned(), |pair| &mut pair.1);
 /// drop(pair);
 /// assert_eq!(*letter, 'a');
+/// ```
+///
+/// Mapping it again forgets the type `U`, so that must borrow nothing:
+///
+/// ```compile_fail,E0597
+/// use sync_rw::{OwnedMappedRwLockWriteGuard, OwnedRwLockWriteGuard, RwLock};
+///
+/// let lock = std::sync::Arc::new(RwLock::new(()));
+/// let dangling = {
+///     let mut local = 1;
+///     let borrow = &mut local;
+///     let outer = OwnedRwLockWriteGuard::map(lock.write_owned(), move |_| Box::leak(Box::new(borrow)));
+///     OwnedMappedRwLockWriteGuard::try_map(outer, |borrow| Some(&mut **borrow)).unwrap()
+/// };
+/// assert_eq!(*dangling, 1);
 /// ```
 #[must_use = "the lock is released as soon as the guard is dropped"]
 #[clippy::has_significant_drop]
@@ -130,17 +190,21 @@ macro_rules! narrow {
     };
 }
 
-/// A mapped guard, and the way to it from a `$whole` one.
+/// A mapped guard, which lasts for `$lasting` at most, and the way to it from a `$whole` one.
 macro_rules! mapped_guard {
-    ($($mut:ident)? [$($generics:tt)*] $mapped:ident<$first:tt>, $whole:ty, [$($whole_generics:tt)*] $(, $convert:ident)?) => {
+    (
+        $($mut:ident)? [$($generics:tt)*] $mapped:ident<$first:tt>, $lasting:lifetime,
+        $whole:ty, [$($whole_generics:tt)*] $(, $convert:ident)?
+    ) => {
         deref_guard!($($mut)? [$($generics)*, U: ?Sized] $mapped<$first, U> => U, 1);
         holding_guard!([$($generics)*, U: ?Sized] $mapped<$first, U> => U);
-        narrow!($($mut)? [$($generics)*, U: ?Sized] $mapped<$first, U> => U, $mapped<$first>);
+        // The new part may lie behind a borrow in `U`, which the result does not name.
+        narrow!($($mut)? [$($generics)*, U: ?Sized + $lasting] $mapped<$first, U> => U, $mapped<$first>);
         narrow!($($mut)? [$($whole_generics)*] $whole => T, $mapped<$first> $(, $convert)?);
     };
 }
 
-mapped_guard!(['a] MappedRwLockReadGuard<'a>, RwLockReadGuard<'a, T>, ['a, T: ?Sized], erase);
-mapped_guard!(mut ['a] MappedRwLockWriteGuard<'a>, RwLockWriteGuard<'a, T>, ['a, T: ?Sized], erase);
-mapped_guard!([T: ?Sized] OwnedMappedRwLockReadGuard<T>, OwnedRwLockReadGuard<T>, [T: ?Sized]);
-mapped_guard!(mut [T: ?Sized] OwnedMappedRwLockWriteGuard<T>, OwnedRwLockWriteGuard<T>, [T: ?Sized]);
+mapped_guard!(['a] MappedRwLockReadGuard<'a>, 'a, RwLockReadGuard<'a, T>, ['a, T: ?Sized], erase);
+mapped_guard!(mut ['a] MappedRwLockWriteGuard<'a>, 'a, RwLockWriteGuard<'a, T>, ['a, T: ?Sized], erase);
+mapped_guard!([T: ?Sized] OwnedMappedRwLockReadGuard<T>, 'static, OwnedRwLockReadGuard<T>, [T: ?Sized]);
+mapped_guard!(mut [T: ?Sized] OwnedMappedRwLockWriteGuard<T>, 'static, OwnedRwLockWriteGuard<T>, [T: ?Sized]);
