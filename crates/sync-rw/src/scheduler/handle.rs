@@ -175,6 +175,11 @@ impl<R> Protocol for Joining<R> {
     }
 
     fn granted(&mut self, _: usize) -> Self::Output {
+        // Any safe code can grant on any key.
+        assert!(
+            self.done().try_take(),
+            "a join was granted by something other than its job"
+        );
         // SAFETY: `done` is open, so the promise has finished with it, and this is the only handle.
         let result = self.0.0.result.with_mut(|slot| unsafe { (*slot).take() });
         result.unwrap_or_else(|| Err(Box::new("the pool dropped the job without running it")))
@@ -215,5 +220,22 @@ impl<R> fmt::Debug for JobHandle<R> {
 impl<R> fmt::Debug for Join<R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Join").finish_non_exhaustive()
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use std::pin::pin;
+
+    use sync_primitives::wait_queue::{self, Lane, Signal};
+    use testkit::{assert_panics, poll_once};
+
+    #[test]
+    fn a_stray_grant_does_not_reach_the_result() {
+        let (promise, handle) = super::promise::<u8>();
+        let mut join = pin!(handle.join_async());
+        assert!(poll_once(join.as_mut()).is_pending());
+        assert!(wait_queue::lock(promise.0.done.key()).grant(Lane::FIRST, 0));
+        assert_panics("other than its job", || poll_once(join));
     }
 }
