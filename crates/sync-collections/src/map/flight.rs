@@ -13,8 +13,9 @@ use sync_primitives::shim::atomic::AtomicUsize;
 use sync_primitives::shim::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use sync_primitives::shim::thread_local;
 
-use super::store::{Place, Store};
+use super::store::Store;
 use super::stripe::Absence;
+use super::stripes::Place;
 
 pub(super) type Flights<K> = Store<K, Arc<Flight>>;
 

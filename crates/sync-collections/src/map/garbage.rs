@@ -4,14 +4,17 @@
 //! and then a writer sweeps it: one heavy barrier and one scan of the hazards settle all of it.
 //! Batches are large only while writes come fast, which is when the barrier must be rare and when
 //! the values are unlikely to be big.
+//!
+//! Locking and unlocking can panic, since any code can put a waiter in a lock's queue or grant one.
+//! So whatever a reader may be using has no destructor while it is off the pile, and leaks instead.
 
-use std::mem;
+use std::mem::{self, ManuallyDrop};
 use std::time::{Duration, Instant};
 
-use sync_hybrid::Mutex;
+use sync_hybrid::{Mutex, MutexGuard};
 
 use super::hazard::{InUse, MapId};
-use super::node::{Node, Unlinked};
+use super::node::{Shape, Unlinked};
 use super::pool::{Pool, Spare};
 use super::table::OwnedTable;
 
@@ -30,14 +33,14 @@ const SWEEP_INTERVAL: Duration = Duration::from_millis(1);
 const BINS_PER_SWEEP: usize = if cfg!(loom) { 1 } else { 64 };
 
 /// A stripe's share of the garbage, under the stripe's lock.
-pub(super) struct Bin<K, V> {
-    retired: Vec<Unlinked<K, V>>,
-    spare: Vec<Spare<Node<K, V>>>,
+pub(super) struct Bin {
+    retired: Vec<Unlinked>,
+    spare: Vec<Spare>,
     /// How many nodes to gather before emptying.
     batch: usize,
 }
 
-impl<K, V> Bin<K, V> {
+impl Bin {
     pub(super) fn new() -> Self {
         Self {
             retired: Vec::new(),
@@ -47,57 +50,56 @@ impl<K, V> Bin<K, V> {
     }
 
     #[inline]
-    pub(super) fn take_spare(&mut self, garbage: &Garbage<K, V>) -> Spare<Node<K, V>> {
+    pub(super) fn take_spare(&mut self, garbage: &Garbage, size: usize) -> Spare {
         let spare = self.spare.pop().unwrap_or_else(|| self.refill(garbage));
-        self.spare.last().inspect(|next| next.prefetch());
+        self.spare.last().inspect(|next| next.prefetch(size));
         spare
     }
 
     #[cold]
-    fn refill(&mut self, garbage: &Garbage<K, V>) -> Spare<Node<K, V>> {
-        garbage
-            .pile
-            .lock()
-            .pool
-            .supply(&mut self.spare, 2 * Pile::<K, V>::MAX_BATCH);
+    fn refill(&mut self, garbage: &Garbage) -> Spare {
+        let wanted = 2 * garbage.max_batch();
+        garbage.lock().pool.supply(&mut self.spare, wanted);
         self.spare.pop().expect("a pool always supplies something")
     }
 
     /// Returns whether the caller should sweep, once it has released the stripe's lock.
     #[inline]
     #[must_use]
-    pub(super) fn retire(&mut self, node: Unlinked<K, V>, garbage: &Garbage<K, V>) -> bool {
+    pub(super) fn retire(&mut self, node: Unlinked, garbage: &Garbage) -> bool {
         self.retired.push(node);
         self.retired.len() >= self.batch && self.empty_into(garbage)
     }
 
     #[cold]
-    fn empty_into(&mut self, garbage: &Garbage<K, V>) -> bool {
-        let mut pile = garbage.pile.lock();
+    fn empty_into(&mut self, garbage: &Garbage) -> bool {
+        let mut pile = garbage.lock();
         let age = pile.age();
         let is_busy = age < 2 * SWEEP_INTERVAL;
         self.batch = if is_busy {
-            Pile::<K, V>::MAX_BATCH.min(2 * self.batch)
+            garbage.max_batch().min(2 * self.batch)
         } else {
             1
         };
         pile.fresh += self.retired.len();
         pile.nodes.append(&mut self.retired);
-        pile.is_due(age)
+        pile.is_due(age, garbage.full)
     }
 }
 
 /// The garbage of one map. Its lock is taken inside a stripe's, and no user code runs under it.
-pub(super) struct Garbage<K, V> {
+pub(super) struct Garbage {
     map: MapId,
-    pile: Mutex<Pile<K, V>>,
+    shape: Shape,
+    /// How many of its nodes make a full sweep.
+    full: usize,
+    pile: Mutex<Pile>,
 }
 
-struct Pile<K, V> {
-    nodes: Vec<Unlinked<K, V>>,
-    tables: Vec<OwnedTable<K, V>>,
-    /// After `nodes`, which must be dropped first.
-    pool: Pool<Node<K, V>>,
+struct Pile {
+    nodes: Vec<Unlinked>,
+    tables: Vec<OwnedTable>,
+    pool: Pool,
     /// How much has come in since the last sweep.
     fresh: usize,
     /// How many nodes the last sweep found in use. The more there are, the rarer the sweeps.
@@ -105,14 +107,7 @@ struct Pile<K, V> {
     swept_at: Instant,
 }
 
-impl<K, V> Pile<K, V> {
-    const FULL: usize = match MAX_SWEEP_BYTES / size_of::<Node<K, V>>() {
-        fitting if fitting < MIN_SWEEP => MIN_SWEEP,
-        fitting if fitting < MAX_SWEEP => fitting,
-        _ => MAX_SWEEP,
-    };
-    const MAX_BATCH: usize = Self::FULL.div_ceil(BINS_PER_SWEEP);
-
+impl Pile {
     /// The time since the last sweep. A model has no clock.
     fn age(&self) -> Duration {
         if cfg!(loom) {
@@ -122,103 +117,120 @@ impl<K, V> Pile<K, V> {
         }
     }
 
-    fn is_due(&self, age: Duration) -> bool {
+    fn is_due(&self, age: Duration, full: usize) -> bool {
         let patience = 1 + self.kept / MAX_SWEEP;
         let intervals = age.as_micros() / SWEEP_INTERVAL.as_micros();
-        self.fresh >= Self::FULL * patience
-            || self.fresh >= MIN_SWEEP && intervals >= patience as u128
+        self.fresh >= full * patience || self.fresh >= MIN_SWEEP && intervals >= patience as u128
     }
 }
 
-impl<K, V> Garbage<K, V> {
-    pub(super) fn new(map: MapId) -> Self {
+impl Garbage {
+    pub(super) fn new(map: MapId, shape: Shape) -> Self {
         let pile = Mutex::new(Pile {
             nodes: Vec::new(),
             tables: Vec::new(),
-            pool: Pool::default(),
+            pool: Pool::new(shape.layout),
             fresh: 0,
             kept: 0,
             swept_at: Instant::now(),
         });
-        Self { map, pile }
+        let full = (MAX_SWEEP_BYTES / shape.layout.size()).clamp(MIN_SWEEP, MAX_SWEEP);
+        Self {
+            map,
+            shape,
+            full,
+            pile,
+        }
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Pile> {
+        self.pile.lock_ignoring_poison()
+    }
+
+    fn max_batch(&self) -> usize {
+        self.full.div_ceil(BINS_PER_SWEEP)
     }
 
     /// Returns whether the caller should sweep, once it has released the stripe's lock.
     #[must_use]
-    pub(super) fn retire_table(&self, table: OwnedTable<K, V>) -> bool {
-        let mut pile = self.pile.lock();
+    pub(super) fn retire_table(&self, table: ManuallyDrop<OwnedTable>) -> bool {
+        let mut pile = self.lock();
         pile.fresh += table.view().groups();
-        pile.tables.push(table);
-        pile.is_due(pile.age())
+        pile.tables.push(ManuallyDrop::into_inner(table));
+        pile.is_due(pile.age(), self.full)
     }
 
     /// Takes nodes that the caller is about to sweep.
-    pub(super) fn retire_nodes(&self, nodes: impl Iterator<Item = Unlinked<K, V>>) {
-        self.pile.lock().nodes.extend(nodes);
+    pub(super) fn retire_nodes(&self, nodes: impl Iterator<Item = Unlinked>) {
+        self.lock().nodes.extend(nodes);
     }
 
     /// Takes all that `bin` holds.
-    pub(super) fn absorb(&self, bin: &mut Bin<K, V>) {
-        let (mut bin, mut pile) = (mem::replace(bin, Bin::new()), self.pile.lock());
+    pub(super) fn absorb(&self, bin: &mut Bin) {
+        let (mut pile, mut bin) = (self.lock(), mem::replace(bin, Bin::new()));
         pile.nodes.append(&mut bin.retired);
-        pile.pool.take_back(&mut bin.spare);
+        pile.pool.take_back(bin.spare);
     }
 
     /// Drops what no reader is using. This runs destructors, so the caller must hold no lock.
     #[cold]
     pub(super) fn sweep(&self) {
-        struct Recycle<'a, K, V>(&'a Garbage<K, V>, Vec<Spare<Node<K, V>>>);
-        impl<K, V> Drop for Recycle<'_, K, V> {
+        struct Recycle<'a>(&'a Garbage, Vec<Unlinked>);
+        impl Drop for Recycle<'_> {
             fn drop(&mut self) {
-                self.0.pile.lock().pool.take_back(&mut self.1);
+                // SAFETY: they are unused.
+                let spare = self.1.drain(..).map(|node| unsafe { node.into_spare() });
+                self.0.lock().pool.take_back(spare);
             }
         }
-        let unused = self.take_unused();
-        // SAFETY: the guard ends after the nodes: a `Vec` drops them all even if one panics.
-        let _recycle = Recycle(
-            self,
-            unused.iter().map(|node| unsafe { node.memory() }).collect(),
-        );
-        drop(unused);
+        let mut unused = Recycle(self, self.take_unused());
+        // SAFETY: they are this map's and unused, and `Recycle` takes only their memory.
+        unsafe { self.shape.drop_all(&mut unused.1) };
+    }
+
+    /// Drops `nodes` and all the retired ones.
+    ///
+    /// # Safety
+    ///
+    /// They are this map's, and it has no readers.
+    pub(super) unsafe fn drop_with(&mut self, mut nodes: Vec<Unlinked>) {
+        nodes.append(&mut self.lock().nodes);
+        // SAFETY: the caller's promise.
+        unsafe { self.shape.drop_all(&mut nodes) };
     }
 
     /// Frees the pool's empty chunks. That takes long, so writers get a new pool meanwhile.
     pub(super) fn trim(&self) {
-        // Should this unwind, leak rather than free chunks that are in use.
-        let mut pool = mem::ManuallyDrop::new(mem::take(&mut self.pile.lock().pool));
+        let new = Pool::new(self.shape.layout);
+        let mut pool = ManuallyDrop::new(mem::replace(&mut self.lock().pool, new));
         pool.trim();
-        self.pile
-            .lock()
-            .pool
-            .merge(mem::ManuallyDrop::into_inner(pool));
+        self.lock().pool.merge(ManuallyDrop::into_inner(pool));
     }
 
     /// Frees the unused tables and returns the unused nodes. What is in use is back on the pile
     /// before any destructor runs, so a panic in one cannot drop it.
-    fn take_unused(&self) -> Vec<Unlinked<K, V>> {
-        let (mut nodes, mut tables) = {
-            let mut pile = self.pile.lock();
-            pile.fresh = 0;
-            pile.swept_at = Instant::now();
-            (mem::take(&mut pile.nodes), mem::take(&mut pile.tables))
-        };
+    fn take_unused(&self) -> Vec<Unlinked> {
+        let mut pile = self.lock();
+        pile.fresh = 0;
+        pile.swept_at = Instant::now();
+        let mut nodes = mem::take(&mut pile.nodes);
+        let tables = ManuallyDrop::new(mem::take(&mut pile.tables));
+        drop(pile);
         if nodes.is_empty() && tables.is_empty() {
+            drop(ManuallyDrop::into_inner(tables));
             return nodes;
         }
-        // Should the scan unwind, leak rather than free what may be in use.
-        let unsettled = mem::ManuallyDrop::new((nodes, tables));
         let in_use = InUse::scan(self.map);
-        (nodes, tables) = mem::ManuallyDrop::into_inner(unsettled);
-
         let is_named = |address| {
             in_use
                 .as_ref()
                 .is_none_or(|in_use| in_use.contains(address))
         };
         // Hazards first and counts second: a reader counts itself before it ends its hazard.
-        let is_used = |node: &mut Unlinked<K, V>| is_named(node.address()) || node.is_held();
+        let is_used = |node: &mut Unlinked| is_named(node.address()) || node.is_held();
         let mut used: Vec<_> = nodes.extract_if(.., is_used).collect();
-        let mut pile = self.pile.lock();
+        let mut pile = self.lock();
+        let mut tables = ManuallyDrop::into_inner(tables);
         pile.kept = used.len();
         pile.nodes.append(&mut used);
         pile.tables

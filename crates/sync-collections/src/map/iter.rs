@@ -3,8 +3,9 @@
 use std::iter::FusedIterator;
 use std::{fmt, vec};
 
-use super::node::Unlinked;
-use super::store::{Place, Store};
+use super::node::{Hold, OwnedNode};
+use super::store::Store;
+use super::stripes::Place;
 use super::{ConcurrentMap, Ref};
 
 impl<K, V, S> ConcurrentMap<K, V, S> {
@@ -49,7 +50,7 @@ impl<K, V, S> ConcurrentMap<K, V, S> {
 pub struct Iter<'a, K, V> {
     /// Where the entries after `batch` begin.
     rest: Option<(&'a Store<K, V>, Place)>,
-    batch: Vec<(Ref<'a, K>, Ref<'a, V>)>,
+    batch: Vec<Hold<'a>>,
 }
 
 impl<'a, K, V> Iterator for Iter<'a, K, V> {
@@ -59,10 +60,16 @@ impl<'a, K, V> Iterator for Iter<'a, K, V> {
         while self.batch.is_empty() {
             let (store, place) = self.rest?;
             self.rest = store
+                .stripes()
                 .read_from(place, &mut self.batch)
                 .map(|next| (store, next));
         }
-        self.batch.pop()
+        let hold = self.batch.pop()?;
+        // SAFETY: the node is this store's, and the first hold protects it for the second.
+        Some(unsafe {
+            let key = Ref::counted::<K, V>(Hold::new(hold.node()), |node| &node.key);
+            (key, Ref::counted::<K, V>(hold, |node| &node.value))
+        })
     }
 }
 
@@ -92,7 +99,7 @@ impl<'a, K, V, S> IntoIterator for &'a ConcurrentMap<K, V, S> {
 /// ```
 #[must_use = "iterators are lazy and do nothing unless consumed"]
 pub struct IntoIter<K, V> {
-    entries: vec::IntoIter<Unlinked<K, V>>,
+    entries: vec::IntoIter<OwnedNode<K, V>>,
     /// After `entries`, whose memory it owns.
     _store: Option<Store<K, V>>,
 }
@@ -106,7 +113,7 @@ impl<K, V> Iterator for IntoIter<K, V> {
     type Item = (K, V);
 
     fn next(&mut self) -> Option<(K, V)> {
-        self.entries.next().map(Unlinked::into_entry)
+        self.entries.next().map(OwnedNode::into_entry)
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
@@ -135,13 +142,10 @@ impl<K, V, S> IntoIterator for ConcurrentMap<K, V, S> {
         let mut store = self.store.take();
         // Before the result is built, which would leak if a destructor here panicked.
         drop(self);
-        let entries = store
-            .as_mut()
-            .map(Store::drain)
-            .unwrap_or_default()
-            .into_iter();
+        // SAFETY: the result keeps the store, and drops it after the entries.
+        let entries = store.as_mut().map(|store| unsafe { store.drain() });
         IntoIter {
-            entries,
+            entries: entries.unwrap_or_default().into_iter(),
             _store: store,
         }
     }

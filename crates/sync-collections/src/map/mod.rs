@@ -2,9 +2,13 @@
 
 // From the bottom up: a `node` is an immutable entry, in memory from a `pool`; a `table` links
 // nodes; a `stripe` changes its table under a lock, while a `view` reads it under a `hazard`;
-// `garbage` holds what has been unlinked until no hazard names it; and the `store` puts a safe
-// interface on all of these. The public operations (here, and in `write`, `factory` and `iter`) are
-// built on the store. Callers of factories take turns in a `flight`.
+// `garbage` holds what has been unlinked until no hazard names it; `stripes` gathers all that for
+// one map; and the `store` puts a safe interface on it. The public operations (here, and in
+// `write`, `factory` and `iter`) are built on the store. Callers of factories take turns in a
+// `flight`.
+//
+// Below the store a node is an untyped pointer, so that code is compiled once and not for each type
+// of map. To keep it so in debug builds, its hot paths are inlined only in optimized ones.
 
 mod error;
 mod factory;
@@ -19,6 +23,7 @@ mod reference;
 mod serde;
 mod store;
 mod stripe;
+mod stripes;
 mod table;
 mod traits;
 mod view;
@@ -34,7 +39,8 @@ pub use reference::Ref;
 
 use flight::Flights;
 use reference::Protected;
-use store::{Place, Store};
+use store::Store;
+use stripes::{Place, Stripes};
 
 /// A hash map that any number of threads and tasks read and write at once.
 ///
@@ -88,6 +94,16 @@ use store::{Place, Store};
 /// let map = sync_collections::ConcurrentMap::new();
 /// let word = String::from("short-lived");
 /// map.insert(1, &word);
+/// ```
+///
+/// Nor can a map pass for one of shorter-lived entries, which could then be put in it:
+///
+/// ```compile_fail
+/// # use sync_collections::ConcurrentMap;
+/// fn add<'a>(map: &ConcurrentMap<u8, &'static str>, word: &'a str) {
+///     let map: &ConcurrentMap<u8, &'a str> = map;
+///     ConcurrentMap::insert(map, 1, word);
+/// }
 /// ```
 ///
 /// # System calls
@@ -158,7 +174,7 @@ impl<K, V, S> ConcurrentMap<K, V, S> {
     pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
         let map = Self::with_hasher(hasher);
         if capacity > 0 {
-            map.store().presize(capacity);
+            map.store().stripes().presize(capacity);
         }
         map
     }
@@ -172,7 +188,7 @@ impl<K, V, S> ConcurrentMap<K, V, S> {
     /// or may not be counted.
     #[doc(alias = "Count")]
     pub fn len(&self) -> usize {
-        self.store.get().map_or(0, Store::len)
+        self.stripes().map_or(0, Stripes::len)
     }
 
     /// Whether [`len`](Self::len) is zero.
@@ -183,7 +199,7 @@ impl<K, V, S> ConcurrentMap<K, V, S> {
     /// How many entries the tables have room for. A stripe that gets more than its share of the
     /// keys grows earlier.
     pub fn capacity(&self) -> usize {
-        self.store.get().map_or(0, Store::capacity)
+        self.stripes().map_or(0, Stripes::capacity)
     }
 
     /// Removes every entry, and gives back the memory of entries and tables.
@@ -191,7 +207,7 @@ impl<K, V, S> ConcurrentMap<K, V, S> {
     /// The stripes are cleared in turn, so entries written meanwhile may remain. What a reader is
     /// using at that moment is [dropped later](Self#when-entries-are-dropped).
     pub fn clear(&self) {
-        self.tidy(|store| store.shrink_after(|stripe| stripe.clear()));
+        self.tidy(Stripes::clear);
     }
 
     /// Gives back the room of removed entries, which is otherwise kept for new ones.
@@ -199,7 +215,7 @@ impl<K, V, S> ConcurrentMap<K, V, S> {
     /// Tables shrink to fit. Entries never move, and lie in chunks of up to 8 KiB; a chunk is freed
     /// if no entry is left in it.
     pub fn shrink_to_fit(&self) {
-        self.tidy(|store| store.shrink_after(|stripe| stripe.resize(0)));
+        self.tidy(Stripes::shrink);
     }
 
     /// Drops the entries that have been replaced or removed, except those that a reader is using
@@ -219,17 +235,21 @@ impl<K, V, S> ConcurrentMap<K, V, S> {
     /// assert_eq!(Arc::strong_count(&file), 1);
     /// ```
     pub fn reclaim(&self) {
-        self.tidy(|store| store.reclaim_after(|_| ()));
+        self.tidy(Stripes::reclaim);
     }
 
     /// Tidies the store with `how`, and the flights, which hold clones of keys.
-    fn tidy(&self, how: impl FnOnce(&Store<K, V>)) {
-        if let Some(store) = self.store.get() {
-            how(store);
+    fn tidy(&self, how: fn(&Stripes)) {
+        if let Some(stripes) = self.stripes() {
+            how(stripes);
         }
         if let Some(flights) = self.flights.get() {
-            flights.shrink_after(|stripe| stripe.resize(0));
+            flights.stripes().shrink();
         }
+    }
+
+    fn stripes(&self) -> Option<&Stripes> {
+        self.store.get().map(Store::stripes)
     }
 
     #[inline]
@@ -272,7 +292,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> ConcurrentMap<K, V, S> {
         self.find(key).is_some()
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn find<Q>(&self, key: &Q) -> Option<Protected<'_, K, V>>
     where
         K: Borrow<Q>,
@@ -283,14 +303,14 @@ impl<K: Hash + Eq, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     }
 
     /// Where `key` would be, unless the map has never been written to.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn locate<Q: Hash + ?Sized>(&self, key: &Q) -> Option<(&Store<K, V>, Place)> {
         let hash = self.hasher.hash_one(key);
         self.store.get().map(|store| (store, store.place(hash)))
     }
 
     /// Where `key` is to go.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn locate_for_write(&self, key: &K) -> (&Store<K, V>, Place) {
         let store = self.store();
         (store, store.place(self.hasher.hash_one(key)))

@@ -1,8 +1,9 @@
-//! An entry, and the two ways to own a share of one.
+//! An entry, and the ways to own a share of one.
 
+use std::alloc::Layout;
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
-use std::ptr::NonNull;
+use std::ptr::{self, NonNull};
 
 use sync_primitives::shim::atomic::AtomicU32;
 use sync_primitives::shim::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -12,77 +13,124 @@ use super::pool::Spare;
 /// Half the counter's range, so that threads that overshoot together cannot wrap it.
 const MAX_HOLDS: u32 = u32::MAX / 2;
 
-/// One entry. Its key and value never change: a write links another node in its place.
-#[repr(C)] // What a search reads comes first, however large the value.
-pub(super) struct Node<K, V> {
+/// The start of a node, which is the same whatever its key and value.
+pub(super) struct Header {
     /// Kept so that a table can grow without running the user's `Hash`.
     pub(super) hash: u32,
     /// How many [`Hold`]s keep this node alive.
     holds: AtomicU32,
+}
+
+/// Points to a whole [`Node`], whose type only its store knows.
+pub(super) type NodePtr = NonNull<Header>;
+
+/// One entry. Its key and value never change: a write links another node in its place.
+#[repr(C)] // What a search reads comes first, however large the value.
+pub(super) struct Node<K, V> {
+    header: Header,
     pub(super) key: K,
     pub(super) value: V,
 }
 
 impl<K, V> Node<K, V> {
-    /// Builds a node in `spare`. Its key and value leak unless it ends in an [`Unlinked`].
-    #[inline]
-    pub(super) fn create(spare: Spare<Self>, hash: u32, key: K, value: V) -> NonNull<Self> {
-        let holds = AtomicU32::new(0);
-        // SAFETY: a spare is the only right to its memory, which its pool keeps allocated.
-        unsafe {
-            spare.0.write(Self {
-                hash,
-                holds,
-                key,
-                value,
-            })
-        };
-        spare.0
-    }
+    pub(super) const SHAPE: Shape = Shape {
+        layout: Layout::new::<Self>(),
+        drop_all: |nodes| {
+            // SAFETY: by the contract of `Shape::drop_all` they are nodes of this type with no
+            // other use, and both wrappers are transparent.
+            unsafe { (ptr::from_mut(nodes) as *mut [OwnedNode<K, V>]).drop_in_place() }
+        },
+    };
 
-    /// Keeps the node alive beyond the hazard through which the caller reached it.
-    pub(super) fn hold(&self) -> Hold<'_> {
-        // Relaxed: the sweeper sees it through the release store that ends the caller's hazard.
-        let before = self.holds.fetch_add(1, Relaxed);
-        let hold = Hold {
-            count: NonNull::from(&self.holds),
-            node: PhantomData,
-        };
-        assert!(
-            before < MAX_HOLDS,
-            "too many references to one entry of a ConcurrentMap"
-        );
-        hold
+    /// Builds a node in `spare`.
+    ///
+    /// # Safety
+    ///
+    /// `spare` is from a pool for this type.
+    #[inline]
+    pub(super) unsafe fn create(spare: Spare, hash: u32, (key, value): (K, V)) -> NodePtr {
+        let holds = AtomicU32::new(0);
+        let header = Header { hash, holds };
+        // SAFETY: a spare is the only right to its memory, which its pool keeps allocated.
+        unsafe { spare.0.cast().write(Self { header, key, value }) };
+        spare.0.cast()
+    }
+}
+
+/// All that the untyped parts of a map know about the type of its nodes.
+#[derive(Clone, Copy)]
+pub(super) struct Shape {
+    pub(super) layout: Layout,
+    drop_all: unsafe fn(&mut [Unlinked]),
+}
+
+impl Shape {
+    /// Drops every key and value, even if a destructor panics.
+    ///
+    /// # Safety
+    ///
+    /// The nodes have this shape, no reader can reach them, and only their memory is used again.
+    pub(super) unsafe fn drop_all(&self, nodes: &mut [Unlinked]) {
+        // SAFETY: the caller's promise.
+        unsafe { (self.drop_all)(nodes) }
     }
 }
 
 /// A counted claim on a node, for references that have no hazard slot to stay in.
 pub(super) struct Hold<'a> {
     /// Not a reference, since the node may be freed the moment that `drop` has counted down.
-    count: NonNull<AtomicU32>,
-    node: PhantomData<&'a AtomicU32>,
+    node: NodePtr,
+    map: PhantomData<&'a Header>,
+}
+
+// SAFETY: sharing it gives access to nothing but an address.
+unsafe impl Sync for Hold<'_> {}
+
+impl Hold<'_> {
+    /// # Safety
+    ///
+    /// A hazard or another hold protects `node` during this call, and its map outlives the result.
+    #[inline]
+    pub(super) unsafe fn new(node: NodePtr) -> Self {
+        // SAFETY: the caller's promise.
+        // Relaxed: the sweeper sees it through the release that ends the caller's protection.
+        let before = unsafe { node.as_ref() }.holds.fetch_add(1, Relaxed);
+        let map = PhantomData;
+        let hold = Self { node, map };
+        assert!(
+            before < MAX_HOLDS,
+            "too many references to one entry of a ConcurrentMap"
+        );
+        hold
+    }
+
+    #[inline]
+    pub(super) fn node(&self) -> NodePtr {
+        self.node
+    }
 }
 
 impl Drop for Hold<'_> {
     #[inline]
     fn drop(&mut self) {
         // SAFETY: the node is not freed while it is held, and its map outlives the lifetime.
+        let holds = unsafe { &(*self.node.as_ptr()).holds };
         // Release: pairs with the load in `Unlinked::is_held`.
-        unsafe { self.count.as_ref() }.fetch_sub(1, Release);
+        holds.fetch_sub(1, Release);
     }
 }
 
-/// The owner of a node that no current table links. Readers may still be using it, so it may be
-/// dropped only after a sweep has found none, or with exclusive access to the map.
-pub(super) struct Unlinked<K, V>(NonNull<Node<K, V>>);
+/// The owner of a node that no current table links. Readers may still be using the node, so this
+/// has no destructor: a panic that loses it leaks the entry.
+#[repr(transparent)]
+pub(super) struct Unlinked(NodePtr);
 
-impl<K, V> Unlinked<K, V> {
+impl Unlinked {
     /// # Safety
     ///
-    /// `node` came from [`Node::create`] and has no other owner. The result must not be dropped or
-    /// consumed while a reader can reach the node, or after the map's pool.
+    /// `node` came from [`Node::create`] and has no other owner, and its pool outlives the result.
     #[inline]
-    pub(super) unsafe fn new(node: NonNull<Node<K, V>>) -> Self {
+    pub(super) unsafe fn new(node: NodePtr) -> Self {
         Self(node)
     }
 
@@ -96,23 +144,40 @@ impl<K, V> Unlinked<K, V> {
         unsafe { self.0.as_ref() }.holds.load(Acquire) != 0
     }
 
-    pub(super) fn into_entry(self) -> (K, V) {
-        // SAFETY: by the contract of `new` this is the last use of the node.
-        let node = unsafe { ManuallyDrop::new(self).0.read() };
-        (node.key, node.value)
-    }
-
     /// # Safety
     ///
-    /// It is called once, and the result is not used until `self` has been dropped.
-    pub(super) unsafe fn memory(&self) -> Spare<Node<K, V>> {
-        Spare(self.0)
+    /// No reader can reach the node.
+    pub(super) unsafe fn into_spare(self) -> Spare {
+        Spare(self.0.cast())
     }
 }
 
-impl<K, V> Drop for Unlinked<K, V> {
+/// A node that no reader can reach. It drops its key and value, but does not own their memory.
+#[repr(transparent)]
+pub(super) struct OwnedNode<K, V>(Unlinked, PhantomData<*mut (K, V)>);
+
+impl<K, V> OwnedNode<K, V> {
+    /// # Safety
+    ///
+    /// `node` has this type, and no reader can reach it.
+    pub(super) unsafe fn new(node: Unlinked) -> Self {
+        Self(node, PhantomData)
+    }
+
+    fn as_ptr(&self) -> NonNull<Node<K, V>> {
+        self.0.0.cast()
+    }
+
+    pub(super) fn into_entry(self) -> (K, V) {
+        // SAFETY: by the contract of `new` this is the last use of the node.
+        let node = unsafe { ManuallyDrop::new(self).as_ptr().read() };
+        (node.key, node.value)
+    }
+}
+
+impl<K, V> Drop for OwnedNode<K, V> {
     fn drop(&mut self) {
         // SAFETY: by the contract of `new` this is the last use of the node.
-        unsafe { self.0.drop_in_place() };
+        unsafe { self.as_ptr().drop_in_place() };
     }
 }

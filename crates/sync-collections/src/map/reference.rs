@@ -8,7 +8,7 @@ use std::ops::Deref;
 use std::ptr::NonNull;
 
 use super::hazard::{Hazard, Lease};
-use super::node::{Hold, Node};
+use super::node::{Hold, Node, NodePtr};
 
 /// A reference to a value or key of a [`ConcurrentMap`](super::ConcurrentMap).
 ///
@@ -30,9 +30,10 @@ use super::node::{Hold, Node};
 /// # What it retains
 ///
 /// Its own entry, which is one key and one value, and no other. (The chunk of memory in which the
-/// entry lies, at most 8 KiB unless the entry is larger, can be reused but not freed.) However long it is held, other
-/// entries and old tables are reclaimed as usual. Once it is gone, an entry that has left the map
-/// is dropped by [a later write](super::ConcurrentMap#when-entries-are-dropped). A `Ref` that is
+/// entry lies, at most 8 KiB unless the entry is larger, can be reused but not freed.) However long
+/// it is held, other entries and old tables are reclaimed as usual. Once it is gone, an entry that
+/// has left the map is dropped by
+/// [a later write](super::ConcurrentMap#when-entries-are-dropped). A `Ref` that is
 /// leaked keeps its entry until the map is dropped.
 ///
 /// The first eight that a thread holds at once write only to memory of that thread. Further ones,
@@ -76,18 +77,18 @@ enum Keeper<'a> {
 unsafe impl<T: Sync> Sync for Ref<'_, T> {}
 
 impl<'a, T> Ref<'a, T> {
-    /// A counted reference to a part of `node`.
+    /// A counted reference to a part of a held node.
     ///
     /// # Safety
     ///
-    /// `node` is protected during this call, and its map is borrowed for `'a`.
+    /// The node is a `Node<K, V>`.
     pub(super) unsafe fn counted<K: 'a, V: 'a>(
-        node: NonNull<Node<K, V>>,
+        hold: Hold<'a>,
         part: impl FnOnce(&Node<K, V>) -> &T,
     ) -> Self {
-        // SAFETY: the caller protects it now, and the hold does from here on.
-        let node = unsafe { node.as_ref() };
-        Self::new(part(node), Keeper::Hold(node.hold()))
+        // SAFETY: the hold keeps it alive.
+        let node = unsafe { hold.node().cast().as_ref() };
+        Self::new(part(node), Keeper::Hold(hold))
     }
 
     #[inline]
@@ -165,19 +166,19 @@ pub(super) struct Protected<'a, K, V> {
 impl<'a, K, V> Protected<'a, K, V> {
     /// # Safety
     ///
-    /// `hazard` protects `node`, whose map is borrowed for `'a`.
+    /// `hazard` protects `node`, which is a `Node<K, V>` whose map is borrowed for `'a`.
     #[inline]
-    pub(super) unsafe fn new(node: NonNull<Node<K, V>>, hazard: Hazard) -> Self {
+    pub(super) unsafe fn new(node: NodePtr, hazard: Hazard) -> Self {
         Self {
-            node,
+            node: node.cast(),
             hazard,
             borrow: PhantomData,
         }
     }
 
     #[inline]
-    pub(super) fn as_ptr(&self) -> NonNull<Node<K, V>> {
-        self.node
+    pub(super) fn as_ptr(&self) -> NodePtr {
+        self.node.cast()
     }
 
     #[inline]
@@ -186,7 +187,9 @@ impl<'a, K, V> Protected<'a, K, V> {
             // SAFETY: the lease goes on protecting the node.
             Ok(lease) => Ref::new(&unsafe { self.node.as_ref() }.value, Keeper::Lease(lease)),
             // SAFETY: the hazard protects the node until this arm ends.
-            Err(_hazard) => unsafe { Ref::counted(self.node, |node| &node.value) },
+            Err(_hazard) => unsafe {
+                Ref::counted::<K, V>(Hold::new(self.node.cast()), |node| &node.value)
+            },
         }
     }
 }

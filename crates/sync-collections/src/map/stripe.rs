@@ -1,5 +1,6 @@
 //! Writing to a stripe under its lock. No user code runs here: no `Hash`, `Eq` or `Drop`.
 
+use std::mem::ManuallyDrop;
 use std::ptr::{self, NonNull};
 
 use sync_hybrid::{Mutex, MutexGuard};
@@ -7,27 +8,26 @@ use sync_primitives::shim::atomic::AtomicUsize;
 use sync_primitives::shim::atomic::Ordering::{Relaxed, Release};
 
 use super::garbage::{Bin, Garbage};
-use super::node::{Node, Unlinked};
-use super::table::{OwnedTable, Table, groups_for};
+use super::node::{NodePtr, Unlinked};
+use super::pool::Spare;
+use super::table::{Link, OwnedTable, Table, groups_for};
 use super::view::Root;
-
-const REHASH_BATCH: usize = 256;
 
 /// What only writers touch. The root is kept elsewhere, on a cache line that readers can keep.
 #[repr(C)]
-pub(super) struct Stripe<K, V> {
+pub(super) struct Stripe {
     /// Written under the lock. Relaxed everywhere, with no partner: it publishes nothing.
     len: AtomicUsize,
-    state: Mutex<State<K, V>>,
+    state: Mutex<State>,
 }
 
-struct State<K, V> {
+struct State {
     /// How many keys have ever been added.
     additions: u64,
-    bin: Bin<K, V>,
+    bin: Bin,
 }
 
-impl<K, V> Stripe<K, V> {
+impl Stripe {
     pub(super) fn new() -> Self {
         Self {
             len: AtomicUsize::new(0),
@@ -46,14 +46,11 @@ impl<K, V> Stripe<K, V> {
     /// # Safety
     ///
     /// `root` is only ever written through this stripe, and `garbage` is its map's.
-    #[inline]
-    pub(super) unsafe fn lock<'a>(
-        &'a self,
-        root: &'a Root<K, V>,
-        garbage: &'a Garbage<K, V>,
-    ) -> Writer<'a, K, V> {
+    #[inline(always)]
+    pub(super) unsafe fn lock<'a>(&'a self, root: &'a Root, garbage: &'a Garbage) -> Writer<'a> {
         Writer {
-            state: self.state.lock(),
+            // A panic can leak an entry, but leaves the table whole.
+            state: self.state.lock_ignoring_poison(),
             stripe: self,
             root,
             garbage,
@@ -70,32 +67,53 @@ impl<K, V> Stripe<K, V> {
 #[derive(Default)]
 pub(super) struct Absence(Option<u64>);
 
+/// Where an entry may go, for as long as the lock is held and nothing else is changed.
+pub(super) enum Site<'a> {
+    Vacant,
+    Occupied(&'a Link, NodePtr),
+}
+
 /// A locked stripe.
-pub(super) struct Writer<'a, K, V> {
-    state: MutexGuard<'a, State<K, V>>,
-    stripe: &'a Stripe<K, V>,
-    root: &'a Root<K, V>,
-    garbage: &'a Garbage<K, V>,
+pub(super) struct Writer<'a> {
+    state: MutexGuard<'a, State>,
+    stripe: &'a Stripe,
+    root: &'a Root,
+    garbage: &'a Garbage,
     sweep_is_due: bool,
 }
 
-impl<'a, K, V> Writer<'a, K, V> {
+impl<'a> Writer<'a> {
     /// The current table. It must not be used after `replace_table`.
     #[inline]
-    fn table(&self) -> Option<Table<'a, K, V>> {
+    fn table(&self) -> Option<Table<'a>> {
         // SAFETY: only the holder of the lock can retire it.
         // Relaxed: ordered by the lock.
         NonNull::new(self.root.load(Relaxed)).map(|table| unsafe { Table::new(table) })
     }
 
     #[inline]
-    pub(super) fn capacity(&self) -> usize {
+    fn capacity(&self) -> usize {
         self.table().map_or(0, |table| table.capacity())
+    }
+
+    /// The site for an entry whose search found `old`, or found nothing, unless that is stale.
+    /// The caller protects `old`, or another node might have its address.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn admit(
+        &self,
+        hash: u32,
+        old: Option<NodePtr>,
+        absence: &mut Absence,
+    ) -> Option<Site<'a>> {
+        match old {
+            Some(old) => Some(Site::Occupied(self.table()?.link_to(hash, old)?, old)),
+            None => self.confirm(hash, absence).then_some(Site::Vacant),
+        }
     }
 
     /// Whether a key with `hash` that the caller has just failed to find is certainly absent.
     #[inline]
-    pub(super) fn confirm(&self, hash: u32, absence: &mut Absence) -> bool {
+    fn confirm(&self, hash: u32, absence: &mut Absence) -> bool {
         let twin = self.table().and_then(|table| {
             table.probe(hash, |link| {
                 // SAFETY: a linked node is not retired while the lock is held.
@@ -106,49 +124,47 @@ impl<'a, K, V> Writer<'a, K, V> {
         twin.is_none() || absence.0.replace(self.state.additions) == Some(self.state.additions)
     }
 
-    /// Adds an entry whose key is absent.
+    /// Room for a node, which has `size` bytes.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn take_spare(&mut self, size: usize) -> Spare {
+        self.state.bin.take_spare(self.garbage, size)
+    }
+
+    /// Links `node`, and retires the one whose place it takes.
+    ///
+    /// # Safety
+    ///
+    /// This writer has just admitted `site` for `hash`. `node` is new, has the map's shape and that
+    /// hash, and lies in a spare from this writer.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) unsafe fn fill(&mut self, site: Site<'a>, hash: u32, node: NodePtr) {
+        match site {
+            Site::Vacant => self.add(hash, node),
+            Site::Occupied(link, old) => {
+                // Release: pairs with the loads in `view::protect`.
+                link.store(node.as_ptr(), Release);
+                // SAFETY: it was linked until now.
+                unsafe { self.retire(old) };
+            }
+        }
+    }
+
     #[inline]
-    pub(super) fn add(&mut self, hash: u32, (key, value): (K, V)) -> NonNull<Node<K, V>> {
+    fn add(&mut self, hash: u32, node: NodePtr) {
         let len = self.stripe.len() + 1;
         if len > self.capacity() {
             self.resize(len);
         }
-        let node = Node::create(self.state.bin.take_spare(self.garbage), hash, key, value);
         self.table()
             .expect("there is room for an entry")
             .link(hash, node);
         self.stripe.len.store(len, Relaxed);
         self.state.additions += 1;
-        node
-    }
-
-    /// Puts `entry` in the place of `old`, or hands it back if `old` has left the map.
-    #[inline]
-    pub(super) fn replace(
-        &mut self,
-        hash: u32,
-        old: NonNull<Node<K, V>>,
-        entry: (K, V),
-    ) -> Result<NonNull<Node<K, V>>, (K, V)> {
-        let Some(link) = self.table().and_then(|table| table.link_to(hash, old)) else {
-            return Err(entry);
-        };
-        let node = Node::create(
-            self.state.bin.take_spare(self.garbage),
-            hash,
-            entry.0,
-            entry.1,
-        );
-        // Release: pairs with the loads in `view::protect`.
-        link.store(node.as_ptr(), Release);
-        // SAFETY: it was linked until now.
-        unsafe { self.retire(old) };
-        Ok(node)
     }
 
     /// Removes `node`, unless it has already left the map.
     #[inline]
-    pub(super) fn remove(&mut self, hash: u32, node: NonNull<Node<K, V>>) -> bool {
+    pub(super) fn remove(&mut self, hash: u32, node: NodePtr) -> bool {
         let Some(table) = self.table() else {
             return false;
         };
@@ -166,7 +182,7 @@ impl<'a, K, V> Writer<'a, K, V> {
     ///
     /// The caller has just unlinked `node`.
     #[inline]
-    unsafe fn retire(&mut self, node: NonNull<Node<K, V>>) {
+    unsafe fn retire(&mut self, node: NodePtr) {
         // SAFETY: unlinking made the caller its owner, and garbage waits for readers.
         self.sweep_is_due |= self
             .state
@@ -184,20 +200,8 @@ impl<'a, K, V> Writer<'a, K, V> {
         }
         let new = (groups > 0).then(|| OwnedTable::new(groups));
         if let (Some(old), Some(new)) = (self.table(), &new) {
-            let (mut nodes, new) = (old.nodes(), new.view());
-            // Reading a batch of hashes before using any lets the cache misses overlap.
-            let mut batch = Vec::with_capacity(REHASH_BATCH.min(self.stripe.len()));
             // SAFETY: a linked node is not retired while the lock is held.
-            let with_hash = |node: NonNull<Node<K, V>>| (unsafe { node.as_ref() }.hash, node);
-            loop {
-                batch.extend(nodes.by_ref().take(REHASH_BATCH).map(with_hash));
-                if batch.is_empty() {
-                    break;
-                }
-                batch
-                    .drain(..)
-                    .for_each(|(hash, node)| new.link(hash, node));
-            }
+            unsafe { new.view().link_all(&old) };
         }
         if let Some(old) = self.replace_table(new) {
             self.sweep_is_due |= self.garbage.retire_table(old);
@@ -219,8 +223,8 @@ impl<'a, K, V> Writer<'a, K, V> {
         self.sweep_is_due |= self.garbage.retire_table(old);
     }
 
-    /// Returns the old table, which the caller must retire.
-    fn replace_table(&mut self, new: Option<OwnedTable<K, V>>) -> Option<OwnedTable<K, V>> {
+    /// Returns the old table, which the caller must retire. It may still have readers.
+    fn replace_table(&mut self, new: Option<OwnedTable>) -> Option<ManuallyDrop<OwnedTable>> {
         // Relaxed: ordered by the lock.
         let old = NonNull::new(self.root.load(Relaxed));
         // Release: pairs with the loads in `view::protect`.
@@ -229,7 +233,7 @@ impl<'a, K, V> Writer<'a, K, V> {
             Release,
         );
         // SAFETY: the root owned it, and both callers hand it to the garbage.
-        old.map(|old| unsafe { OwnedTable::from_ptr(old) })
+        old.map(|old| ManuallyDrop::new(unsafe { OwnedTable::from_ptr(old) }))
     }
 
     /// Releases the lock, with all that the stripe has retired in the map's garbage.
@@ -238,7 +242,7 @@ impl<'a, K, V> Writer<'a, K, V> {
     }
 
     /// Releases the lock, and then sweeps if that is due, which runs destructors.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn finish(self) {
         drop(self.state);
         if self.sweep_is_due {

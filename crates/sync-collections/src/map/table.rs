@@ -10,11 +10,13 @@ use std::ptr::{self, NonNull};
 use sync_primitives::shim::atomic::Ordering::{Acquire, Relaxed, Release};
 use sync_primitives::shim::atomic::{AtomicPtr, AtomicU64};
 
-use super::node::Node;
+use super::node::{Header, NodePtr};
 
 const SLOTS: usize = if cfg!(loom) { 2 } else { 7 };
 /// A table grows when its groups hold this many entries on average.
 const ENTRIES_PER_GROUP: usize = if cfg!(loom) { 2 } else { 5 };
+/// How many groups a growing table reads at a time.
+const REHASH_GROUPS: usize = 32;
 /// The low bits of a table's address, which hold the logarithm of its number of groups.
 const ORDER_BITS: usize = 63;
 
@@ -65,15 +67,15 @@ fn tag(hash: u32) -> u8 {
 }
 
 /// Where a node is linked, or null.
-pub(super) type Link<K, V> = AtomicPtr<Node<K, V>>;
+pub(super) type Link = AtomicPtr<Header>;
 
 #[repr(C, align(64))]
-pub(super) struct Group<K, V> {
+pub(super) struct Group {
     control: AtomicU64,
-    links: [Link<K, V>; SLOTS],
+    links: [Link; SLOTS],
 }
 
-impl<K, V> Group<K, V> {
+impl Group {
     #[inline]
     fn control(&self) -> Control {
         // Acquire: pairs with `set_control`, so that a miss comes after the removal behind it.
@@ -89,18 +91,19 @@ impl<K, V> Group<K, V> {
 
 /// Tells loom that freeing a table is a write, so that it reports a reader who is still there.
 #[cfg(loom)]
-impl<K, V> Drop for Group<K, V> {
+impl Drop for Group {
     fn drop(&mut self) {
         self.control.with_mut(|_| ());
+        self.links.iter_mut().for_each(|link| link.with_mut(|_| ()));
     }
 }
 
 /// A table's address and size in one word, so that one load gives a reader both.
-pub(super) type TablePtr<K, V> = NonNull<Group<K, V>>;
+pub(super) type TablePtr = NonNull<Group>;
 
 /// Owns a table's memory but not its nodes. Once published, it may be dropped only after a sweep
 /// has found no reader, or with exclusive access to the map.
-pub(super) struct OwnedTable<K, V>(TablePtr<K, V>);
+pub(super) struct OwnedTable(TablePtr);
 
 /// The size of the smallest table with room for `capacity` entries: zero or a power of two.
 #[track_caller]
@@ -114,10 +117,10 @@ pub(super) fn groups_for(capacity: usize) -> usize {
     }
 }
 
-impl<K, V> OwnedTable<K, V> {
+impl OwnedTable {
     pub(super) fn new(groups: usize) -> Self {
         assert!(groups.is_power_of_two());
-        let vacant = || Group::<K, V> {
+        let vacant = || Group {
             control: AtomicU64::new(0),
             links: std::array::from_fn(|_| Link::new(ptr::null_mut())),
         };
@@ -130,11 +133,11 @@ impl<K, V> OwnedTable<K, V> {
     ///
     /// `table` came from [`into_ptr`](Self::into_ptr) and has no other owner. The result must not
     /// be dropped while a reader can reach the table.
-    pub(super) unsafe fn from_ptr(table: TablePtr<K, V>) -> Self {
+    pub(super) unsafe fn from_ptr(table: TablePtr) -> Self {
         Self(table)
     }
 
-    pub(super) fn into_ptr(self) -> TablePtr<K, V> {
+    pub(super) fn into_ptr(self) -> TablePtr {
         std::mem::ManuallyDrop::new(self).0
     }
 
@@ -142,13 +145,13 @@ impl<K, V> OwnedTable<K, V> {
         self.0.addr().get()
     }
 
-    pub(super) fn view(&self) -> Table<'_, K, V> {
+    pub(super) fn view(&self) -> Table<'_> {
         // SAFETY: the memory lives as long as its owner.
         unsafe { Table::new(self.0) }
     }
 }
 
-impl<K, V> Drop for OwnedTable<K, V> {
+impl Drop for OwnedTable {
     fn drop(&mut self) {
         // SAFETY: this is the box that `new` leaked, and no reader is left.
         drop(unsafe { Box::from_raw(groups_of(self.0)) });
@@ -156,20 +159,20 @@ impl<K, V> Drop for OwnedTable<K, V> {
 }
 
 #[inline]
-fn groups_of<K, V>(table: TablePtr<K, V>) -> *mut [Group<K, V>] {
+fn groups_of(table: TablePtr) -> *mut [Group] {
     let first = table.as_ptr().map_addr(|address| address & !ORDER_BITS);
     ptr::slice_from_raw_parts_mut(first, 1 << (table.addr().get() & ORDER_BITS))
 }
 
 /// A table in use. The methods that change it are for the holder of the stripe's lock.
-pub(super) struct Table<'a, K, V>(&'a [Group<K, V>]);
+pub(super) struct Table<'a>(&'a [Group]);
 
-impl<'a, K, V> Table<'a, K, V> {
+impl<'a> Table<'a> {
     /// # Safety
     ///
     /// `table` came from an [`OwnedTable`] and is not freed while the result is in use.
     #[inline]
-    pub(super) unsafe fn new(table: TablePtr<K, V>) -> Self {
+    pub(super) unsafe fn new(table: TablePtr) -> Self {
         // SAFETY: the caller's promise.
         Self(unsafe { &*groups_of(table) })
     }
@@ -196,7 +199,7 @@ impl<'a, K, V> Table<'a, K, V> {
 
     /// Every group once, in the order in which an entry with `hash` tries them.
     #[inline]
-    fn path(&self, hash: u32) -> impl Iterator<Item = &'a Group<K, V>> + use<'a, K, V> {
+    fn path(&self, hash: u32) -> impl Iterator<Item = &'a Group> + use<'a> {
         let groups = self.0;
         let mut index = self.home(hash);
         (0..groups.len()).map(move |step| {
@@ -207,7 +210,7 @@ impl<'a, K, V> Table<'a, K, V> {
 
     /// The first link that [`probe`](Self::probe) would visit, if the home group alone can tell.
     #[inline(always)]
-    pub(super) fn first_guess(&self, hash: u32) -> Option<Option<&'a Link<K, V>>> {
+    pub(super) fn first_guess(&self, hash: u32) -> Option<Option<&'a Link>> {
         // SAFETY: `home` is less than the number of groups, which is never zero.
         let group = unsafe { self.0.get_unchecked(self.home(hash)) };
         let control = group.control();
@@ -222,7 +225,7 @@ impl<'a, K, V> Table<'a, K, V> {
     pub(super) fn probe<R>(
         &self,
         hash: u32,
-        mut visit: impl FnMut(&'a Link<K, V>) -> Option<R>,
+        mut visit: impl FnMut(&'a Link) -> Option<R>,
     ) -> Option<R> {
         for group in self.path(hash) {
             let control = group.control();
@@ -239,7 +242,7 @@ impl<'a, K, V> Table<'a, K, V> {
     }
 
     /// The links that may lead to an entry with the same home as `hash`.
-    pub(super) fn links_of_home(&self, hash: u32) -> impl Iterator<Item = &'a Link<K, V>> {
+    pub(super) fn links_of_home(&self, hash: u32) -> impl Iterator<Item = &'a Link> {
         let mut goes_on = true;
         self.path(hash)
             .take_while(move |group| std::mem::replace(&mut goes_on, group.control().was_passed()))
@@ -247,7 +250,7 @@ impl<'a, K, V> Table<'a, K, V> {
     }
 
     /// Every node, for a caller who excludes writers.
-    pub(super) fn nodes(&self) -> impl Iterator<Item = NonNull<Node<K, V>>> {
+    pub(super) fn nodes(&self) -> impl Iterator<Item = NodePtr> {
         // Relaxed: ordered by the stripe's lock.
         self.0
             .iter()
@@ -255,9 +258,39 @@ impl<'a, K, V> Table<'a, K, V> {
             .filter_map(|link| NonNull::new(link.load(Relaxed)))
     }
 
+    /// Links all the nodes of `old`, in a table that has room for them.
+    ///
+    /// # Safety
+    ///
+    /// The nodes stay alive meanwhile.
+    pub(super) unsafe fn link_all(&self, old: &Table<'_>) {
+        // Reading the hashes misses the cache. The misses overlap if no branch comes between them
+        // that is hard to predict, so vacancies are squeezed out first, by arithmetic.
+        let mut nodes = [ptr::null_mut(); REHASH_GROUPS * SLOTS];
+        let mut hashes = [0; REHASH_GROUPS * SLOTS];
+        for groups in old.0.chunks(REHASH_GROUPS) {
+            let mut count = 0;
+            for group in groups {
+                for link in &group.links {
+                    // Relaxed: ordered by the stripe's lock.
+                    nodes[count] = link.load(Relaxed);
+                    count += usize::from(!nodes[count].is_null());
+                }
+            }
+            for (hash, &node) in iter::zip(&mut hashes, &nodes[..count]) {
+                // SAFETY: the first `count` are not null, and the caller keeps them alive.
+                *hash = unsafe { (*node).hash };
+            }
+            for (&hash, &node) in iter::zip(&hashes, &nodes[..count]) {
+                // SAFETY: the first `count` are not null.
+                self.link(hash, unsafe { NonNull::new_unchecked(node) });
+            }
+        }
+    }
+
     /// Links `node`, in a table that is below its capacity.
     #[inline]
-    pub(super) fn link(&self, hash: u32, node: NonNull<Node<K, V>>) {
+    pub(super) fn link(&self, hash: u32, node: NodePtr) {
         for group in self.path(hash) {
             let control = group.control();
             if let Some(index) = control.matching(0).next() {
@@ -275,7 +308,7 @@ impl<'a, K, V> Table<'a, K, V> {
 
     /// Where `node` is linked, if it still is.
     #[inline]
-    pub(super) fn link_to(&self, hash: u32, node: NonNull<Node<K, V>>) -> Option<&'a Link<K, V>> {
+    pub(super) fn link_to(&self, hash: u32, node: NodePtr) -> Option<&'a Link> {
         // Relaxed: ordered by the stripe's lock.
         self.probe(hash, |link| {
             (link.load(Relaxed) == node.as_ptr()).then_some(link)
@@ -284,7 +317,7 @@ impl<'a, K, V> Table<'a, K, V> {
 
     /// Vacates `link`, which holds an entry with `hash`.
     #[inline]
-    pub(super) fn unlink(&self, hash: u32, link: &Link<K, V>) {
+    pub(super) fn unlink(&self, hash: u32, link: &Link) {
         // Release: pairs with the loads in `view::protect`, so that a miss comes after this write.
         link.store(ptr::null_mut(), Release);
         for group in self.path(hash) {

@@ -6,36 +6,32 @@ use sync_primitives::shim::atomic::AtomicPtr;
 use sync_primitives::shim::atomic::Ordering::{Acquire, Relaxed};
 
 use super::hazard::Hazard;
-use super::node::Node;
+use super::node::NodePtr;
 use super::table::{Group, Link, Table, TablePtr};
 
 /// Points to a stripe's current table, or is null while it has none.
-pub(super) type Root<K, V> = AtomicPtr<Group<K, V>>;
+pub(super) type Root = AtomicPtr<Group>;
 
 /// A writer changed a pointer as it was being protected, or replaced the table. Start again.
+#[derive(Clone, Copy)]
 pub(super) struct Changed;
 
-type Found<K, V> = Option<NonNull<Node<K, V>>>;
+type Found = Option<NodePtr>;
 
-/// As [`search`], but gives up unless the first link that it tries settles the matter, as it
-/// mostly does. It is short and has no loop, so successive calls can overlap their cache misses.
+/// As [`search`] for any node with `hash`, but gives up unless the first link that it tries settles
+/// the matter, as it mostly does. It has no loop, so successive calls can overlap their cache misses.
 ///
 /// # Safety
 ///
 /// As for [`View::open`].
 #[inline(always)]
-pub(super) unsafe fn guess<K, V>(
-    root: &Root<K, V>,
-    hazard: &Hazard,
-    hash: u32,
-    wanted: impl Fn(&Node<K, V>) -> bool,
-) -> Option<Found<K, V>> {
+pub(super) unsafe fn guess(root: &Root, hazard: &Hazard, hash: u32) -> Option<Found> {
     // SAFETY: the caller's promise.
     let Some(view) = unsafe { View::open(root, hazard) }.ok()? else {
         return Some(None);
     };
     match view.table().first_guess(hash)? {
-        Some(link) => view.check(link, hash, &wanted).ok()?.map(Some),
+        Some(link) => view.check(link, hash).ok()?.map(Some),
         None => Some(None),
     }
 }
@@ -45,17 +41,20 @@ pub(super) unsafe fn guess<K, V>(
 /// # Safety
 ///
 /// As for [`View::open`].
-pub(super) unsafe fn search<K, V>(
-    root: &Root<K, V>,
+pub(super) unsafe fn search(
+    root: &Root,
     hazard: &Hazard,
     hash: u32,
-    wanted: impl Fn(&Node<K, V>) -> bool,
-) -> Found<K, V> {
+    wanted: &dyn Fn(NodePtr) -> bool,
+) -> Found {
     loop {
         // SAFETY: the caller's promise.
         if let Ok(view) = unsafe { View::open(root, hazard) } {
             let view = view?;
-            let check = |link| view.check(link, hash, &wanted).transpose();
+            let check = |link| {
+                let found = view.check(link, hash).transpose();
+                found.filter(|&found| found.is_err() || found.is_ok_and(wanted))
+            };
             if let Ok(node) = view.table().probe(hash, check)? {
                 return Some(node);
             }
@@ -64,23 +63,20 @@ pub(super) unsafe fn search<K, V>(
 }
 
 /// A table that a hazard protects.
-pub(super) struct View<'h, K, V> {
-    root: &'h Root<K, V>,
-    table: TablePtr<K, V>,
+pub(super) struct View<'h> {
+    root: &'h Root,
+    table: TablePtr,
     hazard: &'h Hazard,
 }
 
-impl<'h, K, V> View<'h, K, V> {
+impl<'h> View<'h> {
     /// Protects the current table, if there is one.
     ///
     /// # Safety
     ///
     /// `root` is a stripe's, and `hazard` serves nothing else while the view is in use.
     #[inline(always)]
-    pub(super) unsafe fn open(
-        root: &'h Root<K, V>,
-        hazard: &'h Hazard,
-    ) -> Result<Option<Self>, Changed> {
+    pub(super) unsafe fn open(root: &'h Root, hazard: &'h Hazard) -> Result<Option<Self>, Changed> {
         let table = protect(root, |table| hazard.announce_table(table))?;
         Ok(table.map(|table| Self {
             root,
@@ -90,14 +86,14 @@ impl<'h, K, V> View<'h, K, V> {
     }
 
     #[inline(always)]
-    pub(super) fn table(&self) -> Table<'_, K, V> {
+    pub(super) fn table(&self) -> Table<'_> {
         // SAFETY: the hazard named the table while it was current, and still does.
         unsafe { Table::new(self.table) }
     }
 
     /// The node at one of this table's links, which stays alive until the hazard's next use.
     #[inline(always)]
-    pub(super) fn protect(&self, link: &Link<K, V>) -> Result<Found<K, V>, Changed> {
+    pub(super) fn protect(&self, link: &Link) -> Result<Found, Changed> {
         let node = protect(link, |node| self.hazard.announce_node(node))?;
         // A replaced table keeps its links after the nodes have left the map.
         // Relaxed: the barrier in `announce_node` orders it against the sweeper's.
@@ -108,19 +104,14 @@ impl<'h, K, V> View<'h, K, V> {
         }
     }
 
+    /// As [`protect`](Self::protect), for a node with `hash` only.
     #[inline(always)]
-    fn check(
-        &self,
-        link: &Link<K, V>,
-        hash: u32,
-        wanted: &impl Fn(&Node<K, V>) -> bool,
-    ) -> Result<Found<K, V>, Changed> {
+    fn check(&self, link: &Link, hash: u32) -> Result<Found, Changed> {
         let Some(node) = self.protect(link)? else {
             return Ok(None);
         };
         // SAFETY: it has just been protected.
-        let entry = unsafe { node.as_ref() };
-        Ok((entry.hash == hash && wanted(entry)).then_some(node))
+        Ok((unsafe { node.as_ref() }.hash == hash).then_some(node))
     }
 }
 
