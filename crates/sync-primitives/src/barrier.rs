@@ -14,6 +14,10 @@ pub const ASYMMETRIC: bool = cfg!(loom) || os::PRESENT;
 /// The frequent side.
 #[inline(always)]
 pub fn light() {
+    #[cfg(loom)]
+    if crate::model::lacks_barriers() {
+        return;
+    }
     if os::PRESENT {
         // Pairs with the fence that `heavy` forces on this thread.
         std::sync::atomic::compiler_fence(SeqCst);

@@ -48,6 +48,7 @@ struct Switches {
     audits: bool,
     patient: bool,
     refuses_barriers: bool,
+    lacks_barriers: bool,
     has_timer_thread: bool,
 }
 
@@ -76,6 +77,20 @@ pub fn refuse_barriers() {
         refuses_barriers: true,
         ..SWITCHES.get()
     });
+}
+
+/// As [`refuse_barriers`], before the first heavy barrier that matters. A light one then orders
+/// nothing, as on a real system, instead of being a fence that may hide a missing ordering.
+pub fn remove_barriers() {
+    SWITCHES.set(Switches {
+        refuses_barriers: true,
+        lacks_barriers: true,
+        ..SWITCHES.get()
+    });
+}
+
+pub(crate) fn lacks_barriers() -> bool {
+    SWITCHES.get().lacks_barriers
 }
 
 pub(crate) fn audits() -> bool {
