@@ -1,6 +1,8 @@
 //! `ConcurrentMap`. Here a map has one stripe, a group has two slots, a thread can keep one `Ref`
 //! in a hazard slot, and sweeps are two entries long.
 
+mod orderings;
+
 use std::future::ready;
 use std::hash::{BuildHasherDefault, Hash, Hasher};
 use std::sync::Arc;
@@ -132,43 +134,6 @@ fn a_reader_is_overtaken_twice() {
     race(1, reader, |map| (0..2).for_each(|_| replace(map)));
 }
 
-/// Under loom a light barrier is a full fence, which would publish a write whatever its ordering.
-/// So the note is written after the writer's search, and the reader takes the stripe's lock, which
-/// makes loom stop the writer short of its unlock. A new node's count stands in for the note.
-#[test]
-fn a_read_sees_what_came_before_a_write_that_is_still_under_its_lock() {
-    type Write = fn(&Map, &Value);
-    let writes: [(u32, Write); 3] = [
-        (0, |map, _| drop(map.insert(key(1), Value::new(10)))),
-        (1, |map, note| {
-            map.insert_or_update(key(1), Value::new(1), |_| Value::new(note.0.replace(2) + 9));
-        }),
-        (1, |map, note| {
-            drop(map.remove_if(&key(1), |_, _| note.0.replace(2) == 1))
-        }),
-    ];
-    for (keys, write) in writes {
-        model::check(move || {
-            let (map, note) = (map_of(keys), Arc::new(Value::new(1)));
-            let seen = Arc::clone(&note);
-            // Stocks the stripe's bin, or the write would release a second lock, which is a fence too.
-            let rewrite = || (&*map).extend((1..=keys).map(|n| (key(n), Value::new(n))));
-            (0..3).for_each(|_| rewrite());
-            map.reclaim();
-            rewrite();
-            let reader = spawn(&map, move |map| {
-                match keys {
-                    0 => assert!(map.values().all(|value| value.read() == 10)),
-                    _ => assert!(read(map, 1) == Some(1) || seen.read() == 2),
-                }
-                map.reclaim();
-            });
-            write(&map, &note);
-            reader.join().unwrap();
-        });
-    }
-}
-
 #[test]
 fn a_reader_races_insertion_and_removal() {
     let reader = |map: &Map| assert!(matches!(read(map, 2), None | Some(2)));
@@ -265,40 +230,12 @@ fn iteration_across_a_resize_yields_untouched_keys_once() {
 }
 
 #[test]
-fn a_miss_comes_after_the_removal_that_caused_it() {
-    for remove in [|map: &Map| drop(map.remove(&key(1))), Map::clear] {
-        model::check(move || {
-            let (map, note) = (map_of(1), Arc::new(Value::new(1)));
-            let seen = Arc::clone(&note);
-            let reader = spawn(&map, move |map| {
-                assert!(map.contains_key(&key(1)) || seen.read() == 2)
-            });
-            note.0.set(2);
-            remove(&map);
-            reader.join().unwrap();
-        });
-    }
-}
-
-#[test]
 fn a_key_that_has_been_seen_stays_visible() {
     let reader = |map: &Map| assert!(!map.contains_key(&key(2)) || map.contains_key(&key(2)));
     race(1, reader, |map| {
         map.remove(&key(1));
         map.insert(key(2), Value::new(2));
     });
-}
-
-#[test]
-fn a_slot_that_moves_on_to_another_map_has_finished_with_the_first() {
-    let reader = |map: &Map| {
-        assert!(matches!(read(map, 1), Some(1 | 10)));
-        assert_eq!(
-            Map::with_capacity_and_hasher(1, BuildHasherDefault::new()).capacity(),
-            2
-        );
-    };
-    race(1, reader, replace);
 }
 
 #[test]
