@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash};
 
 use sync_primitives::{WaitError, WaitLimit};
 
-use super::flight::{Flights, Member};
+use super::flight::{Flights, Member, Turn};
 use super::{ConcurrentMap, Ref};
 
 impl<K: Hash + Eq + Clone, V, S: BuildHasher> ConcurrentMap<K, V, S> {
@@ -115,13 +115,25 @@ impl<K: Hash + Eq + Clone, V, S: BuildHasher> ConcurrentMap<K, V, S> {
         factory: impl FnOnce() -> Result<V, E>,
     ) -> Result<Result<Ref<'_, V>, E>, WaitError> {
         let member = self.join_flight(&key);
-        let _turn = member.turn().acquire_within(limit)?;
-        Ok(match self.get(&key) {
-            Some(value) => Ok(value),
-            None => member
-                .run(factory)
-                .map(|value| self.get_or_insert(key, value)),
+        let turn = member.turn_within(limit);
+        // A value that has come meanwhile beats the time limit.
+        if !matches!(turn, Err(WaitError::Cancelled))
+            && let Some(value) = self.get(&key)
+        {
+            return Ok(Ok(value));
+        }
+        let turn = turn?;
+        Ok(match factory() {
+            Ok(value) => Ok(self.deliver(turn, key, value)),
+            Err(error) => Err(error),
         })
+    }
+
+    /// Inserts what a factory has made. If that loses, it is dropped after the turn has ended.
+    fn deliver(&self, turn: Turn<'_>, key: K, value: V) -> Ref<'_, V> {
+        let outcome = self.try_insert(key, value);
+        drop(turn);
+        outcome.unwrap_or_else(|occupied| occupied.current)
     }
 
     /// As [`get_or_insert_with`](Self::get_or_insert_with), for a task and a factory that returns
@@ -166,12 +178,13 @@ impl<K: Hash + Eq + Clone, V, S: BuildHasher> ConcurrentMap<K, V, S> {
             return Ok(value);
         }
         let member = self.join_flight(&key);
-        let _turn = member.turn().acquire_async().await;
+        let turn = member.turn_async().await;
         if let Some(value) = self.get(&key) {
             return Ok(value);
         }
-        let value = member.run_async(factory).await?;
-        Ok(self.get_or_insert(key, value))
+        let making = factory().into_future();
+        let value = turn.run(making).await?;
+        Ok(self.deliver(turn, key, value))
     }
 
     #[track_caller]

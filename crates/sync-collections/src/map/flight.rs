@@ -8,10 +8,11 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::{future, ptr};
 
-use sync_hybrid::Semaphore;
+use sync_hybrid::{Permit, Semaphore};
 use sync_primitives::shim::atomic::AtomicUsize;
 use sync_primitives::shim::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use sync_primitives::shim::thread_local;
+use sync_primitives::{WaitError, WaitLimit};
 
 use super::store::Store;
 use super::stripe::Absence;
@@ -27,12 +28,20 @@ pub(super) struct Flight {
     members: AtomicUsize,
     /// One permit, for whoever may run a factory. Unlike a mutex, a panic does not poison it.
     turn: Semaphore,
-    /// The thread that is inside a factory now. Relaxed everywhere, with no partner: a thread only
+    /// The thread that is running with the turn. Relaxed everywhere, with no partner: a thread only
     /// asks whether it is itself, which no other thread writes.
     runner: AtomicUsize,
 }
 
 impl Flight {
+    fn run_here(&self) {
+        self.runner.store(this_thread(), Relaxed);
+    }
+
+    fn stop_running(&self) {
+        self.runner.store(NOBODY, Relaxed);
+    }
+
     fn try_join(&self) -> bool {
         // Acquire on failure: pairs with `Member::drop`, to see the value that the flight made.
         self.members
@@ -61,7 +70,7 @@ impl<'a, K: Eq + Clone> Member<'a, K> {
     ///
     /// # Panics
     ///
-    /// If this thread is inside that flight's factory.
+    /// If this thread is running with that flight's turn.
     #[track_caller]
     pub(super) fn join(flights: &'a Flights<K>, hash: u64, key: &K) -> Self {
         let (place, mut absence) = (flights.place(hash), Absence::default());
@@ -103,27 +112,12 @@ impl<'a, K: Eq + Clone> Member<'a, K> {
 }
 
 impl<K> Member<'_, K> {
-    pub(super) fn turn(&self) -> &Semaphore {
-        &self.flight.turn
+    pub(super) fn turn_within(&self, limit: WaitLimit<'_>) -> Result<Turn<'_>, WaitError> {
+        Turn::take_within(&self.flight, limit)
     }
 
-    /// Runs a factory, or a part of one, so that re-entry is noticed. The caller has the turn.
-    pub(super) fn run<R>(&self, factory: impl FnOnce() -> R) -> R {
-        struct Running<'a>(&'a Flight);
-        impl Drop for Running<'_> {
-            fn drop(&mut self) {
-                self.0.runner.store(NOBODY, Relaxed);
-            }
-        }
-        let _running = Running(&self.flight);
-        self.flight.runner.store(this_thread(), Relaxed);
-        factory()
-    }
-
-    /// As [`run`](Self::run), for each poll: a task may change threads between them.
-    pub(super) async fn run_async<F: IntoFuture>(&self, factory: impl FnOnce() -> F) -> F::Output {
-        let mut making = pin!(self.run(|| factory().into_future()));
-        future::poll_fn(|context| self.run(|| making.as_mut().poll(context))).await
+    pub(super) fn turn_async(&self) -> impl Future<Output = Turn<'_>> {
+        Turn::take_async(&self.flight)
     }
 }
 
@@ -139,5 +133,55 @@ impl<K> Drop for Member<'_, K> {
             // If it has gone, the next flight has taken its place.
             self.flights.remove(self.place, &entry);
         }
+    }
+}
+
+/// The right to run a factory. Whatever code its holder runs, a destructor too, is noticed if it
+/// asks for the same key.
+pub(super) struct Turn<'a> {
+    flight: &'a Flight,
+    _permit: Permit<'a>,
+}
+
+impl<'a> Turn<'a> {
+    fn begin(flight: &'a Flight, _permit: Permit<'a>) -> Self {
+        flight.run_here();
+        Self { flight, _permit }
+    }
+
+    fn take_within(flight: &'a Flight, limit: WaitLimit<'_>) -> Result<Self, WaitError> {
+        Ok(Self::begin(flight, flight.turn.acquire_within(limit)?))
+    }
+
+    async fn take_async(flight: &'a Flight) -> Self {
+        Self::begin(flight, flight.turn.acquire_async().await)
+    }
+
+    /// Awaits `making`. Between polls the thread runs other tasks, and this one may change threads.
+    pub(super) async fn run<F: Future>(&self, making: F) -> F::Output {
+        /// Covers the destructor of `making`.
+        struct Resume<'a>(&'a Flight);
+        impl Drop for Resume<'_> {
+            fn drop(&mut self) {
+                self.0.run_here();
+            }
+        }
+        let mut making = pin!(making);
+        let _resume = Resume(self.flight);
+        future::poll_fn(|context| {
+            self.flight.run_here();
+            let poll = making.as_mut().poll(context);
+            if poll.is_pending() {
+                self.flight.stop_running();
+            }
+            poll
+        })
+        .await
+    }
+}
+
+impl Drop for Turn<'_> {
+    fn drop(&mut self) {
+        self.flight.stop_running();
     }
 }

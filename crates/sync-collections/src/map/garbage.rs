@@ -239,3 +239,52 @@ impl Garbage {
         nodes
     }
 }
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use std::{ptr, thread};
+
+    use sync_primitives::wait_queue::{self, Key, Lane};
+    use testkit::alloc::{Counting, measure};
+    use testkit::{assert_panics, watchdog};
+
+    use super::*;
+    use crate::map::node::Node;
+
+    #[global_allocator]
+    static ALLOCATOR: Counting = Counting;
+
+    struct Shared(Garbage);
+
+    // SAFETY: it never has a node, and its tables belong to no thread.
+    unsafe impl Sync for Shared {}
+
+    #[test]
+    fn a_forged_grant_frees_no_table() {
+        const GROUPS: usize = 1 << 10;
+        let _watchdog = watchdog();
+        let shared = &Shared(Garbage::new(MapId::MIN, Node::<u8, u8>::SHAPE));
+        let grant = |offset| {
+            // SAFETY: the address is within the mutex, and nothing is read through it.
+            let part = unsafe { &*ptr::from_ref(&shared.0.pile).cast::<()>().byte_add(offset) };
+            wait_queue::lock(Key::of(part)).grant(Lane::FIRST, 0)
+        };
+        let _held = shared.0.lock();
+        thread::scope(|scope| {
+            scope.spawn(move || {
+                let table = OwnedTable::new(GROUPS).into_ptr();
+                // SAFETY: the first owner is leaked by the panic, before there is a second.
+                let own = || ManuallyDrop::new(unsafe { OwnedTable::from_ptr(table) });
+                let retire = || assert_panics("grant", || shared.0.retire_table(own()));
+                // A thread's first panic may load what a backtrace needs.
+                assert_panics("first", || panic!("first"));
+                let usage = measure(retire).1;
+                assert!(usage.live_bytes > -32 * GROUPS as isize, "{usage:?}");
+                drop(ManuallyDrop::into_inner(own()));
+            });
+            while !(0..size_of_val(&shared.0.pile)).any(grant) {
+                thread::yield_now();
+            }
+        });
+    }
+}

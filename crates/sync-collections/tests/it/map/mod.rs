@@ -5,6 +5,7 @@ mod concurrency;
 mod factory;
 mod hostile;
 mod memory;
+mod reentry;
 mod reference;
 mod system;
 
