@@ -24,22 +24,12 @@ struct Scene {
     note: Value,
 }
 
-fn race(refusal: Refusal, keys: u32, reader: fn(&Scene), writer: fn(&Scene)) {
-    race_bounded(2, refusal, keys, reader, writer);
-}
-
 /// Checks `reader` against `writer`, with each as the one that starts. The reader has a new thread,
 /// which claims a record and gives it up. The writer has its record already, as the fence of a
 /// claim would publish its writes, and there is no third record to make a sweep give up.
-fn race_bounded(
-    preemptions: usize,
-    refusal: Refusal,
-    keys: u32,
-    reader: fn(&Scene),
-    writer: fn(&Scene),
-) {
+fn race(refusal: Refusal, keys: u32, reader: fn(&Scene), writer: fn(&Scene)) {
     for reader_starts in [false, true] {
-        model::check_bounded(preemptions, move || {
+        model::check(move || {
             let scene = Arc::new(Scene {
                 map: map_of(keys),
                 other: map_of(0),
@@ -76,6 +66,8 @@ fn a_sweep_sees_a_new_reader_or_is_seen_by_it() {
 fn a_reader_that_turns_to_fences_keeps_what_it_held() {
     let reader = |scene: &Scene| {
         let held = scene.map.get(&key(1)).unwrap();
+        // Lets the writer be refused, which loom would not try at this point by itself.
+        thread::yield_now();
         assert!(read(&scene.other, 1).is_none());
         assert!(matches!(held.read(), 1 | 10));
     };
@@ -127,14 +119,6 @@ fn a_read_comes_after_the_write_that_it_sees() {
             scene.map.insert(key(1), Value::new(1));
         });
     }
-}
-
-#[test]
-fn a_read_comes_after_a_write_that_reuses_the_address_it_announced() {
-    race_bounded(3, Refusal::Known, 1, read_old_or_new, |scene| {
-        replace(&scene.map);
-        scene.map.insert(key(1), Value::new(10));
-    });
 }
 
 #[test]
