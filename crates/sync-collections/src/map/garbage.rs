@@ -30,14 +30,15 @@ const MAX_SWEEP_BYTES: usize = 256 << 10;
 /// Amounts in between are swept this often.
 const SWEEP_INTERVAL: Duration = Duration::from_millis(1);
 /// A bin holds at most this fraction of a full sweep.
-const BINS_PER_SWEEP: usize = if cfg!(loom) { 1 } else { 64 };
+const BINS_PER_SWEEP: usize = if cfg!(loom) { 1 } else { 128 };
 
 /// A stripe's share of the garbage, under the stripe's lock.
+#[repr(C)] // What an addition uses shares the cache line of the stripe's lock.
 pub(super) struct Bin {
-    retired: Vec<Unlinked>,
     spare: Vec<Spare>,
     /// How many nodes to gather before emptying.
     batch: usize,
+    retired: Vec<Unlinked>,
 }
 
 impl Bin {

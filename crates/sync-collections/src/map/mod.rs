@@ -83,8 +83,8 @@ use stripes::{Place, Stripes};
 /// An entry that is replaced or removed may still have readers, so it is dropped later, in a
 /// batch, by some write to the same map. A panic in its destructor comes out of that write, after
 /// the write has taken effect. The backlog follows the rate of writes: a few dozen entries when
-/// they are sparse, and at full speed a few thousand, plus a few hundred for each CPU. It stays as
-/// it is while nobody writes.
+/// they are sparse, and at full speed several thousand, plus about a hundred for each CPU. It stays
+/// as it is while nobody writes.
 ///
 /// [`reclaim`](Self::reclaim) and [`clear`](Self::clear) drop the backlog at once. Dropping the map
 /// drops everything, then and there, so keys and values need not be `'static`, though they must

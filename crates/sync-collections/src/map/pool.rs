@@ -14,17 +14,22 @@ pub(super) struct Spare(pub(super) NonNull<u8>);
 impl Spare {
     /// Starts to fetch its `size` bytes, so that the write to them does not stall a later lock.
     #[inline]
-    #[allow(unused_variables, reason = "not every target has the instruction")]
     pub(super) fn prefetch(&self, size: usize) {
-        #[cfg(all(target_arch = "x86_64", target_feature = "sse"))]
-        // SAFETY: the target has SSE, and a prefetch is only a hint.
-        unsafe {
-            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-            let start = self.0.as_ptr().cast::<i8>();
-            _mm_prefetch::<_MM_HINT_T0>(start);
-            _mm_prefetch::<_MM_HINT_T0>(start.wrapping_add(size - 1));
-        }
+        prefetch(self.0.as_ptr());
+        prefetch(self.0.as_ptr().wrapping_add(size - 1));
     }
+}
+
+/// Starts to fetch a cache line that is about to be written, where the target can.
+#[inline]
+pub(super) fn prefetch<T>(address: *const T) {
+    #[cfg(all(target_arch = "x86_64", target_feature = "sse"))]
+    // SAFETY: the target has SSE, and a prefetch is only a hint.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(address.cast());
+    }
+    let _ = address;
 }
 
 struct Chunk {

@@ -21,6 +21,7 @@ pub(super) struct Stripe {
     state: Mutex<State>,
 }
 
+#[repr(C)]
 struct State {
     /// How many keys have ever been added.
     additions: u64,
@@ -149,7 +150,7 @@ impl<'a> Writer<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn add(&mut self, hash: u32, node: NodePtr) {
         let len = self.stripe.len() + 1;
         if len > self.capacity() {

@@ -10,15 +10,17 @@ use sync_primitives::shim::atomic::Ordering::Relaxed;
 use super::garbage::Garbage;
 use super::hazard::{Hazard, MapId};
 use super::node::{Hold, NodePtr, Shape, Unlinked};
+use super::pool::prefetch;
 use super::stripe::{Stripe, Writer};
 use super::table::OwnedTable;
 use super::view::{self, Changed, Root, View};
 
-/// A power of two, and enough that writers on different CPUs seldom meet.
+/// A power of two, and enough that writers on different CPUs seldom meet, and that a stripe which
+/// grows keeps them waiting only briefly.
 fn stripe_count() -> usize {
     static COUNT: LazyLock<usize> = LazyLock::new(|| {
         let cpus = thread::available_parallelism().map_or(1, usize::from);
-        (4 * cpus).next_power_of_two().clamp(16, 1024)
+        (4 * cpus).next_power_of_two().clamp(64, 1024)
     });
     if cfg!(loom) { 1 } else { *COUNT }
 }
@@ -97,6 +99,12 @@ impl Stripes {
     pub(super) fn lock(&self, Place { stripe, .. }: Place) -> Writer<'_> {
         // SAFETY: this is the only place that pairs a stripe with a root.
         unsafe { self.stripes[stripe].lock(&self.roots[stripe], &self.garbage) }
+    }
+
+    /// Lets the cache miss on a stripe's lock overlap with the search that comes first.
+    #[inline]
+    pub(super) fn expect_write(&self, place: Place) {
+        prefetch(self.stripes.as_ptr().wrapping_add(place.stripe));
     }
 
     fn lock_each(&self) -> impl Iterator<Item = Writer<'_>> {

@@ -13,6 +13,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     #[inline]
     pub fn insert(&self, key: K, value: V) -> Option<Ref<'_, V>> {
         let (store, place) = self.locate_for_write(&key);
+        store.stripes().expect_write(place);
         let (mut entry, mut absence) = ((key, value), Absence::default());
         loop {
             let old = store.find(place, &entry.0);
@@ -55,6 +56,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> ConcurrentMap<K, V, S> {
         mut update: impl FnMut(&V) -> V,
     ) -> Ref<'_, V> {
         let (store, place) = self.locate_for_write(&key);
+        store.stripes().expect_write(place);
         let (mut entry, mut absence) = ((key, value), Absence::default());
         loop {
             entry = match store.find(place, &entry.0) {
