@@ -5,10 +5,12 @@ use std::{
     panic::{AssertUnwindSafe, catch_unwind},
 };
 
-/// Runs a waker's `wake` or `drop`. A panic there is not the fault of whoever is unlocking, and the
-/// other waiters still need waking, so it ends here; the panic hook has already reported it.
+/// Runs foreign code, such as a waker's `wake` or `drop`. A panic there is not the caller's fault,
+/// and others still need serving, so it ends here; the panic hook has already reported it.
+///
+/// It serves the five crates of this workspace and is outside the compatibility promise.
 #[inline]
-pub(crate) fn contain(foreign: impl FnOnce()) {
+pub fn contain(foreign: impl FnOnce()) {
     if cfg!(loom) {
         // Loom reports what it finds by panicking.
         return foreign();

@@ -32,6 +32,8 @@ pub mod wait_queue;
 #[doc(hidden)]
 pub mod barrier;
 #[doc(hidden)]
+pub mod contain;
+#[doc(hidden)]
 pub mod formatting;
 #[cfg(loom)]
 pub mod model;
@@ -44,7 +46,6 @@ pub mod thread_id;
 
 mod block_on;
 mod clock;
-mod contain;
 mod limit;
 mod parker;
 mod spin_lock;

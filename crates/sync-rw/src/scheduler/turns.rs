@@ -1,11 +1,8 @@
 //! Decides when each job may start, and hands it to the pool then.
 
-use std::{
-    collections::VecDeque,
-    fmt, mem,
-    panic::{AssertUnwindSafe, catch_unwind},
-    sync::Arc,
-};
+use std::{collections::VecDeque, fmt, mem, sync::Arc};
+
+use sync_primitives::contain::contain;
 
 use super::latch::Latch;
 use crate::{
@@ -155,13 +152,5 @@ impl Drop for Job {
 impl fmt::Debug for Job {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Job").finish_non_exhaustive()
-    }
-}
-
-/// For a spawner, or the `Drop` of a closure or of an unclaimed result. Its panic has no handle to
-/// go to, and the panic hook has reported it.
-fn contain(foreign: impl FnOnce()) {
-    if let Err(payload) = catch_unwind(AssertUnwindSafe(foreign)) {
-        mem::forget(catch_unwind(AssertUnwindSafe(|| drop(payload))));
     }
 }
