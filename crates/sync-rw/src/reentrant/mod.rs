@@ -197,7 +197,9 @@ impl<T: ?Sized> ReentrantRwLock<T> {
         if self.name.depths() == Depths::NONE {
             self.raw.lock(mode_of(level));
         } else if let Some(wait) = self.wait_for(level) {
-            wait_queue::wait(wait);
+            return self
+                .enter_after(wait, level, WaitLimit::NONE)
+                .expect("only a limit fails a wait");
         }
         // SAFETY: the raw lock is now held at `level` or above.
         unsafe { Nested::new(self, level) }
@@ -214,12 +216,27 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     #[track_caller]
     fn enter_within(&self, level: Level, limit: WaitLimit<'_>) -> Result<Nested<'_, T>, WaitError> {
         match self.wait_for(level) {
-            Some(wait) => wait_queue::wait_within(wait, limit)?,
-            None if limit.is_cancelled() => return Err(WaitError::Cancelled),
-            None => {}
+            Some(wait) => self.enter_after(wait, level, limit),
+            None if limit.is_cancelled() => Err(WaitError::Cancelled),
+            // SAFETY: the raw lock is held at `level` or above.
+            None => Ok(unsafe { Nested::new(self, level) }),
         }
-        // SAFETY: the raw lock is now held at `level` or above.
-        Ok(unsafe { Nested::new(self, level) })
+    }
+
+    /// Called only with the wait that `wait_for` gave for `level`.
+    fn enter_after(
+        &self,
+        wait: Acquire<'_>,
+        level: Level,
+        limit: WaitLimit<'_>,
+    ) -> Result<Nested<'_, T>, WaitError> {
+        // A waker is user code. It could drop the upgradable guard that an upgrade rests on, and
+        // the wait would then take over another thread's.
+        wait_queue::defer_task_wakers(|| {
+            wait_queue::wait_within(wait, limit)?;
+            // SAFETY: the raw lock is now held at `level` or above.
+            Ok(unsafe { Nested::new(self, level) })
+        })
     }
 
     /// The wait that stands between this thread and one more hold at `level`, if any does.
@@ -291,5 +308,62 @@ fn mode_of(level: Level) -> Mode {
         Level::Read => Mode::Read,
         Level::Upgradable => Mode::Upgradable,
         Level::Write => Mode::Write,
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use std::{
+        pin::pin,
+        sync::{Arc, OnceLock},
+        task::{Context, Wake, Waker},
+        time::Duration,
+    };
+
+    use sync_primitives::wait_queue::{self, Key, Protocol, Queue, Signal};
+
+    use super::{Mode, ReentrantRwLock};
+
+    static LOCK: ReentrantRwLock<()> = ReentrantRwLock::new(());
+
+    /// A task that is listed at the lock's address, as one leaked by an earlier lock would be. Its
+    /// waker notes how many wait to write.
+    struct Stray(OnceLock<usize>);
+
+    impl Signal for Stray {
+        fn key(&self) -> Key {
+            LOCK.raw.acquire(Mode::Read).key()
+        }
+        fn try_take(&self) -> bool {
+            false
+        }
+        fn expects_waiters(&self) -> bool {
+            true
+        }
+        fn settle(&self, _: &mut Queue) {}
+    }
+
+    impl Wake for Stray {
+        fn wake(self: Arc<Self>) {
+            self.0.get_or_init(|| LOCK.waiting_writers());
+        }
+    }
+
+    #[test]
+    fn no_waker_runs_on_a_thread_while_it_upgrades() {
+        let _watchdog = testkit::watchdog();
+        let stray = Arc::new(Stray(OnceLock::new()));
+        let waker = Waker::from(Arc::clone(&stray));
+        let mut task = pin!(wait_queue::wait_async(&*stray));
+        let poll = task.as_mut().poll(&mut Context::from_waker(&waker));
+        assert!(poll.is_pending());
+
+        LOCK.raw.lock(Mode::Read);
+        let _upgradable = LOCK.upgradable_read();
+        // A limit that runs out before the thread has queued wakes nobody.
+        while stray.0.get().is_none() {
+            assert!(LOCK.write_within(Duration::from_millis(2)).is_err());
+        }
+        assert_eq!(stray.0.get(), Some(&0));
     }
 }
