@@ -12,7 +12,7 @@ use pin_project_lite::pin_project;
 use sync_primitives::{
     WaitError, WaitLimit,
     shim::UnsafeCell,
-    wait_queue::{self, Key, Protocol, Queue, Signal, Step, Turn, Wait},
+    wait_queue::{self, Key, Protocol, Queue, Signal, Step, Then, Turn, Wait},
 };
 
 use super::latch::Latch;
@@ -112,7 +112,7 @@ impl<R> JobHandle<R> {
     /// As [`join`](Self::join), for a task. Awaiting the handle itself does the same.
     pub fn join_async(self) -> Join<R> {
         Join {
-            wait: wait_queue::wait_async(Joining(self)),
+            wait: Then::new(wait_queue::wait_async(Joining(self)), |result| result),
         }
     }
 
@@ -186,6 +186,9 @@ impl<R> Protocol for Joining<R> {
     }
 }
 
+/// Refuses a poll after its end, which would find no result and blame the pool.
+type Once<F, T> = Then<F, fn(T) -> T>;
+
 pin_project! {
     /// The future of [`JobHandle::join_async`]. Dropping it lets the job run on.
     ///
@@ -197,7 +200,7 @@ pin_project! {
     #[must_use = "futures do nothing unless they are awaited"]
     pub struct Join<R> {
         #[pin]
-        wait: Wait<Joining<R>>,
+        wait: Once<Wait<Joining<R>>, thread::Result<R>>,
     }
 }
 

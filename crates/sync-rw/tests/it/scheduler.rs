@@ -184,6 +184,15 @@ fn a_join_that_fails_hands_the_handle_back() {
 }
 
 #[test]
+fn a_finished_join_refuses_another_poll() {
+    on_each(1, |pair| {
+        let mut join = pin!(pair.concurrent(|| 1).join_async());
+        assert_eq!(block_on(join.as_mut()).unwrap(), 1);
+        assert_panics("after it had finished", || block_on(join));
+    });
+}
+
+#[test]
 fn dropping_the_pair_finishes_its_jobs() {
     on_each(2, |pair| {
         let (drops, ran) = (Drops::new(), Arc::new(AtomicUsize::new(0)));
