@@ -1,6 +1,9 @@
 //! `SchedulerPair`: every job runs, in its turn, and its handle and the pair's drop hear of it.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{
+    Arc, Mutex,
+    atomic::{AtomicBool, Ordering::Relaxed},
+};
 
 use loom::{cell::UnsafeCell, thread};
 use sync_primitives::model;
@@ -35,21 +38,25 @@ impl Count {
     }
 }
 
-/// Gives each job a thread, and joins them all, since none may outlive the model.
+/// Gives the first job a thread. Later ones run on whichever thread finds that their turn has come.
 fn on_threads(model: impl FnOnce(SchedulerPair, Arc<Count>)) {
-    let threads = Arc::new(Mutex::new(Vec::new()));
-    let spawned = Arc::clone(&threads);
+    let first = Arc::new(Mutex::new(None));
+    let (spawned, is_first) = (Arc::clone(&first), AtomicBool::new(true));
     let spawn = move |job: Job| {
-        let thread = thread::spawn(|| job.run());
-        spawned.lock().unwrap().push(thread);
+        if is_first.swap(false, Relaxed) {
+            let thread = thread::spawn(|| job.run());
+            *spawned.lock().unwrap() = Some(thread);
+        } else {
+            job.run();
+        }
     };
     model(SchedulerPair::with_spawner(spawn), Count::new());
-    let next = || threads.lock().unwrap().pop();
-    std::iter::from_fn(next).for_each(|thread| thread.join().unwrap());
+    let thread = first.lock().unwrap().take();
+    thread.unwrap().join().unwrap();
 }
 
 models! {
-    jobs_take_turns: 1 => on_threads(|pair, count| {
+    jobs_take_turns: 2 => on_threads(|pair, count| {
         let before = count.read(&pair);
         count.add(&pair);
         assert_eq!(block_on(before).unwrap(), 0);
@@ -61,8 +68,9 @@ models! {
         count.add(&pair);
         assert_eq!(count.read(&pair).join().unwrap(), 1);
     };
-    every_worker_stops: 1 => {
-        let (pair, count) = (SchedulerPair::new(2), Count::new());
+    every_worker_stops: 1 => drop(SchedulerPair::new(2));
+    a_drop_waits_for_the_job: 2 => {
+        let (pair, count) = (SchedulerPair::new(1), Count::new());
         count.add(&pair);
         drop(pair);
         assert_eq!(count.get(), 1);
