@@ -13,6 +13,7 @@ type L = sync_rw::ReadMostlyLock<()>;
 models! {
     a_writer_closes_the_slots: 3 => race::<L>(&[Thread(Read); 2], &[Thread(Write)]);
     a_reader_reopens_them: 2 => race::<L>(&[Thread(Write), Thread(Read), Thread(Write)], &[Thread(Read)]);
+    reopening_passes_on_a_write: 2 => race::<L>(&[Task(Write), Thread(Read)], &[Thread(Read)]);
     tasks: 3 => race::<L>(&[Task(Read); 2], &[Task(Write)]);
     two_readers_leave_at_once: 2 => {
         let scene = Scene::<L>::new();
@@ -26,7 +27,7 @@ models! {
     };
     two_writers: 1 => race::<L>(&[Thread(Read)], &[Thread(Write), Task(Write)]);
     barriers_are_refused: 3 => {
-        model::refuse_barriers();
+        model::remove_barriers();
         race::<L>(&[Thread(Read)], &[Thread(Write)]);
     };
 
