@@ -40,10 +40,6 @@ use sync_primitives::{
     wait_queue::{self, Key, Queue},
 };
 
-/// Stopping new readers sends each nudged one back to sleep after a single read. So while more than
-/// this many have yet to get a processor, a queue of overdue writers holds back only other writers.
-const FEW_READERS: usize = 16;
-
 /// Every method that gives up a hold is for that holder alone to call. It reads the lock after
 /// releasing it, so the caller must keep the lock alive until it returns.
 pub(crate) struct RawRwLock {
@@ -233,14 +229,9 @@ impl RawRwLock {
         if ends_write && was_asleep == 1 && queue.woken(READERS) == 1 && queue.len(WRITERS) > 0 {
             claims |= KEPT_FOR_READERS;
         }
-        let may_stop_readers = queue.woken(READERS) <= FEW_READERS || queue.len(WRITERS) == 1;
         for mode in Mode::ALL {
             if is_audit && queue.is_overdue(mode.lane()) {
-                claims |= if may_stop_readers {
-                    mode.claims()
-                } else {
-                    mode.reservation()
-                };
+                claims |= mode.claims();
             }
         }
         self.record(&queue, claims);

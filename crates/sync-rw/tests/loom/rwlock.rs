@@ -5,7 +5,7 @@ use std::{pin::pin, time::Duration};
 use sync_primitives::model;
 
 use crate::scene::{
-    Exit::*, Lock, Mode, Mode::*, Party::*, SECOND, Scene, models, neglected, one_gives_up,
+    Exit::*, Lock, Mode, Mode::*, Party::*, SECOND, Scene, Wait, models, neglected, one_gives_up,
     poll_once, race,
 };
 
@@ -58,6 +58,24 @@ models! {
     a_fair_unlock_strands_nobody: 3 => fair_unlock();
     a_claim_ends_with_its_neglected_future: 2 => stale_claim();
     a_woken_reader_leaves_while_a_newcomer_writes: 2 => the_watch_changes_lanes();
+    overdue_writers_stop_readers_behind_a_crowd: 0 => writers_behind_a_crowd();
+}
+
+fn queued(scene: &Scene<L>, mode: Mode) -> Wait<'_> {
+    let mut future = scene.lock.future(mode);
+    assert!(!poll_once(pin!(&mut future)));
+    future
+}
+
+/// Greedy readers would otherwise keep the processors that the woken ones need.
+fn writers_behind_a_crowd() {
+    model::always_audit();
+    let scene = Scene::<L>::new();
+    let holder = scene.take(Write);
+    let _readers = [Read; 40].map(|mode| queued(&scene, mode));
+    let _writers = [Write; 2].map(|mode| queued(&scene, mode));
+    drop(holder);
+    assert!(scene.lock.try_read().is_none());
 }
 
 fn mode_changes(other: Mode) {
@@ -88,8 +106,7 @@ fn fair_unlock() {
 fn stale_claim() {
     let scene = Scene::<L>::new();
     let reader = scene.take(Read);
-    let mut writer = pin!(scene.lock.future(Write));
-    assert!(!poll_once(writer.as_mut()));
+    let _writer = queued(&scene, Write);
     drop(reader);
     assert!(scene.lock.try_read().is_none(), "it is kept for the writer");
     model::advance(SECOND);
@@ -100,13 +117,13 @@ fn stale_claim() {
 fn the_watch_changes_lanes() {
     let scene = Scene::<L>::new();
     let holder = scene.take(Write);
-    let mut reader = scene.lock.future(Read);
-    assert!(!poll_once(pin!(&mut reader)));
+    // For one reader alone the lock would be kept, and the newcomer would never get in.
+    let [reader, spare] = [Read; 2].map(|mode| queued(&scene, mode));
     let writer = scene.spawn(|scene| scene.play(Task(Write)));
     while scene.lock.waiting_writers() == 0 {
         loom::thread::yield_now();
     }
-    drop(holder);
+    drop((holder, spare));
     let newcomer = scene.spawn(|scene| {
         scene
             .lock
