@@ -6,6 +6,8 @@ use static_assertions::{assert_impl_all, assert_not_impl_any, const_assert};
 use sync_rw::*;
 use testkit::is_send;
 
+use crate::NEVER;
+
 /// `Sync`, and not `Send`.
 type Pinned = std::sync::MutexGuard<'static, u8>;
 
@@ -90,4 +92,35 @@ fn futures_are_send_only_where_the_lock_is_sync() {
     for answers in [answers!(Cell::new(1)), answers!(Rc::new(1))] {
         assert_eq!(answers, [false; 10]);
     }
+}
+
+/// Inside an `async` block the compiler forgets lifetimes, and can then fail to prove `Send`.
+#[test]
+fn a_task_that_uses_every_async_form_can_be_spawned() {
+    type Data = (&'static str, Box<dyn Fn() -> u8 + Send + Sync>);
+    let data = || -> Data { ("a", Box::new(|| 1)) };
+    let (lock, mostly) = (Arc::new(RwLock::new(data())), ReadMostlyLock::new(data()));
+    let task = async move {
+        let (token, pair) = (CancellationToken::new(), SchedulerPair::new(1));
+        let writer = lock.upgradable_read_async().await.upgrade_async().await;
+        let upgrade = writer
+            .downgrade_to_upgradable()
+            .upgrade_within_async(&token);
+        let writer = upgrade.await.ok().unwrap();
+        let mut name = RwLockWriteGuard::map(writer, |data| &mut data.0);
+        *name = pair.exclusive(|| "b").await.unwrap();
+        drop(name);
+        drop(within(&token, lock.write_async()).await.unwrap());
+        drop(lock.write_owned_async().await);
+        let owned = lock.upgradable_read_owned_async().await;
+        drop(owned.upgrade_within_async((NEVER, &token)).await);
+        let (plain, owned) = (lock.read_async().await, lock.read_owned_async().await);
+        mostly.write_async().await.0 = plain.0;
+        let slot = within(NEVER, mostly.read_async()).await.unwrap();
+        let job = pair.concurrent(|| "c").join_within_async(&token);
+        (job.await.unwrap().unwrap(), slot.0, owned.1())
+    };
+    let _watchdog = testkit::watchdog();
+    let outcome = std::thread::spawn(|| block_on(task)).join().unwrap();
+    assert_eq!(outcome, ("c", "b", 1));
 }
