@@ -65,6 +65,8 @@ pub use producer_consumer::{Observable, ProducerConsumer};
 pub use queue::ConcurrentQueue;
 pub use stack::ConcurrentStack;
 pub use std_traits::{BagIntoIter, QueueIntoIter, StackIntoIter};
+#[cfg(all(feature = "diagnostics", not(loom)))]
+pub use sync_primitives::diagnostics;
 pub use sync_primitives::{CancellationToken, WaitError, WaitLimit, block_on, within};
 
 #[cfg(doctest)]

@@ -26,6 +26,7 @@ mod barrier;
 mod condvar;
 mod event;
 mod keyed;
+mod lock;
 mod monitor;
 mod mutex;
 mod reentrant;
@@ -41,6 +42,9 @@ pub use monitor::{Monitor, MonitorData, MonitorGuard};
 pub use mutex::{MappedMutexGuard, Mutex, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard};
 pub use reentrant::{ReentrantMutex, ReentrantMutexGuard};
 pub use semaphore::{OwnedPermit, Permit, ReleaseError, Semaphore};
+#[cfg(all(feature = "diagnostics", not(loom)))]
+pub use sync_primitives::diagnostics;
 pub use sync_primitives::{
-    CancellationToken, WaitError, WaitLimit, Waitable, block_on, wait_any, wait_any_async, within,
+    CancellationToken, Lock, WaitError, WaitLimit, Waitable, block_on, wait_any, wait_any_async,
+    within,
 };

@@ -41,6 +41,7 @@ impl<T, F: FnOnce() -> T> Lazy<T, F> {
     const_fn! {
         /// A value that `init` will compute.
         #[inline]
+        #[cfg_attr(feature = "diagnostics", track_caller)]
         pub const fn new(init: F) -> Self {
             Self { slot: Slot::seeded(init) }
         }
@@ -73,8 +74,12 @@ impl<T, F: FnOnce() -> T> Lazy<T, F> {
 
     /// As [`force`](Self::force), but a task awaits another caller's run of the initializer. If it
     /// is the first, it runs the initializer within its poll.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn force_async(this: &Self) -> impl Future<Output = &T> {
-        Then::new(this.slot.entry_async(), Self::resolve)
+        Then::new(
+            this.slot.entry_async(this.slot.ask_to_fill()),
+            Self::resolve,
+        )
     }
 
     /// Unwraps the value.

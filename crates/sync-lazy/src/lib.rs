@@ -63,6 +63,8 @@ pub use local_lazy::LocalLazy;
 pub use once_lock::{OnceLock, SetError};
 pub use race_cell::RaceCell;
 pub use race_lazy::RaceLazy;
+#[cfg(all(feature = "diagnostics", not(loom)))]
+pub use sync_primitives::diagnostics;
 pub use sync_primitives::{
     CancellationToken, WaitError, WaitLimit, Waitable, block_on, wait_any, wait_any_async, within,
 };

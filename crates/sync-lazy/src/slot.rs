@@ -8,8 +8,9 @@ use std::{cell::UnsafeCell, mem};
 
 use sync_primitives::{
     WaitError, WaitLimit,
+    hooks::{Access, Ask, Held, Kind, Probe},
     shim::{self, const_fn},
-    wait_queue::{self, Key, Signal},
+    wait_queue::{Key, Signal},
 };
 
 use crate::{
@@ -39,14 +40,16 @@ struct Variant<P> {
 
 struct Header {
     once: RawOnce,
+    probe: Probe,
     /// Shows loom each access to the tag and the payload. It takes no room otherwise.
     access: shim::UnsafeCell<()>,
 }
 
 impl Header {
     const_fn! {
-        const fn new(is_done: bool) -> Self {
-            Self { once: RawOnce::new(is_done), access: shim::UnsafeCell::new(()) }
+        #[cfg_attr(feature = "diagnostics", track_caller)]
+        const fn new(kind: Kind, is_done: bool) -> Self {
+            Self { once: RawOnce::new(is_done), probe: Probe::new(kind), access: shim::UnsafeCell::new(()) }
         }
     }
 }
@@ -67,20 +70,23 @@ pub(crate) enum Entry<'a, T, F> {
 
 impl<T, F> Slot<T, F> {
     const_fn! {
+        #[cfg_attr(feature = "diagnostics", track_caller)]
         pub(crate) const fn empty() -> Self {
-            Self(UnsafeCell::new(Stage::Empty(Header::new(false))))
+            Self(UnsafeCell::new(Stage::Empty(Header::new(Kind::OnceLock, false))))
         }
     }
 
     const_fn! {
+        #[cfg_attr(feature = "diagnostics", track_caller)]
         pub(crate) const fn seeded(seed: F) -> Self {
-            Self(UnsafeCell::new(Stage::Seeded(Header::new(false), seed)))
+            Self(UnsafeCell::new(Stage::Seeded(Header::new(Kind::Lazy, false), seed)))
         }
     }
 
     const_fn! {
+        #[cfg_attr(feature = "diagnostics", track_caller)]
         pub(crate) const fn full(value: T) -> Self {
-            Self(UnsafeCell::new(Stage::Full(Header::new(true), value)))
+            Self(UnsafeCell::new(Stage::Full(Header::new(Kind::OnceLock, true), value)))
         }
     }
 
@@ -123,6 +129,19 @@ impl<T, F> Slot<T, F> {
         self.once().key()
     }
 
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub(crate) fn ask(&self, access: Access) -> Ask {
+        self.header().probe.ask(access)
+    }
+
+    /// For [`entry_async`](Self::entry_async), which has no caller to track by the time it runs.
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub(crate) fn ask_to_fill(&self) -> Ask {
+        self.ask(Access::Exclusive)
+    }
+
     /// Blocks until there is a value, or it is the caller's turn to make one.
     #[track_caller]
     pub(crate) fn entry(&self) -> Entry<'_, T, F> {
@@ -133,25 +152,29 @@ impl<T, F> Slot<T, F> {
     #[track_caller]
     pub(crate) fn entry_within(&self, limit: WaitLimit<'_>) -> Result<Entry<'_, T, F>, WaitError> {
         reentry::refuse_if_inside(self.key());
-        let outcome = wait_queue::wait_within(self.once().contend(), limit)?;
+        let ask = self.ask_to_fill();
+        let outcome = ask.wait_within(self.once().contend(), limit)?;
         // SAFETY: the outcome is of this slot's wait.
-        Ok(unsafe { self.enter(outcome) })
+        Ok(unsafe { self.enter(outcome, ask) })
     }
 
-    pub(crate) async fn entry_async(&self) -> Entry<'_, T, F> {
+    pub(crate) async fn entry_async(&self, ask: Ask) -> Entry<'_, T, F> {
         let contend = self.once().contend();
-        let outcome = reentry::outside(self.key(), wait_queue::wait_async(contend)).await;
+        let (outcome, ask) = reentry::outside(self.key(), ask.wait_async(contend)).await;
         // SAFETY: the outcome is of this slot's wait.
-        unsafe { self.enter(outcome) }
+        unsafe { self.enter(outcome, ask) }
     }
 
     /// # Safety
     ///
     /// `outcome` comes from a wait on this slot's state.
-    unsafe fn enter(&self, outcome: Outcome) -> Entry<'_, T, F> {
+    unsafe fn enter(&self, outcome: Outcome, ask: Ask) -> Entry<'_, T, F> {
         match outcome {
-            Outcome::Done => Entry::Full(self.awaited()),
-            Outcome::Claimed => Entry::Vacant(Claim(self)),
+            Outcome::Done => {
+                ask.count();
+                Entry::Full(self.awaited())
+            }
+            Outcome::Claimed => Entry::Vacant(Claim(self, ask.hold())),
         }
     }
 
@@ -178,7 +201,7 @@ impl<T, F> Slot<T, F> {
 }
 
 /// The sole right to fill a slot. Dropping it lets the next caller try.
-pub(crate) struct Claim<'a, T, F>(&'a Slot<T, F>);
+pub(crate) struct Claim<'a, T, F>(&'a Slot<T, F>, Held);
 
 impl<'a, T, F> Claim<'a, T, F> {
     /// Moves the seed out, unless an earlier claimant has.
@@ -195,6 +218,7 @@ impl<'a, T, F> Claim<'a, T, F> {
     /// Publishes `value`. Take the seed first, or it is leaked.
     pub(crate) fn fill(self, value: T) -> &'a T {
         let slot = self.0;
+        self.1.end();
         mem::forget(self);
         let variant = slot.variant::<T>();
         // SAFETY: the claim makes the tag and the payload ours, and together they make a `Full`.
@@ -215,6 +239,7 @@ impl<'a, T, F> Claim<'a, T, F> {
 
 impl<T, F> Drop for Claim<'_, T, F> {
     fn drop(&mut self) {
+        self.1.end();
         self.0.once().give_up();
     }
 }

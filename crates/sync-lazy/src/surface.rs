@@ -33,6 +33,7 @@ pub(crate) fn refuse_poisoned(name: &str) -> ! {
 macro_rules! cell_traits {
     ($cell:ident) => {
         impl<T> Default for $cell<T> {
+            #[cfg_attr(feature = "diagnostics", track_caller)]
             fn default() -> Self {
                 Self::new()
             }
@@ -46,6 +47,7 @@ macro_rules! cell_traits {
 
         /// Never waits: the clone of a cell that is being initialized is empty.
         impl<T: Clone> Clone for $cell<T> {
+            #[cfg_attr(feature = "diagnostics", track_caller)]
             fn clone(&self) -> Self {
                 self.get().cloned().map_or_else(Self::new, Self::from)
             }
@@ -106,6 +108,7 @@ macro_rules! lazy_traits {
         }
 
         impl<T: Default> Default for $lazy<T> {
+            #[cfg_attr(feature = "diagnostics", track_caller)]
             fn default() -> Self {
                 Self::new(T::default)
             }

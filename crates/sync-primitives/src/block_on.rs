@@ -5,7 +5,7 @@ use std::{
     task::{Context, Poll},
 };
 
-use crate::ThreadWaker;
+use crate::{ThreadWaker, hooks};
 
 /// Runs a future to its end on this thread, sleeping while it is pending.
 ///
@@ -20,7 +20,7 @@ pub fn block_on<F: IntoFuture>(future: F) -> F::Output {
     let thread = ThreadWaker::new();
     let waker = thread.waker();
     loop {
-        match future.as_mut().poll(&mut Context::from_waker(&waker)) {
+        match hooks::without_limit(|| future.as_mut().poll(&mut Context::from_waker(&waker))) {
             Poll::Ready(output) => return output,
             Poll::Pending => thread.sleep(None),
         }

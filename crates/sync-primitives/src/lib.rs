@@ -24,8 +24,12 @@
 //! | wait for the first of several things | [`wait_any`], [`wait_any_async`] |
 //! | run a future without a runtime | [`block_on`] |
 //! | build a construct of your own | [`wait_queue`] |
+//! | swap one lock for another in generic code | [`Lock`] |
+//! | name a deadlock or a hot lock | `diagnostics`, with the feature of that name |
 //! | go lower | [`futex`], [`SpinWait`], [`SpinLock`] |
 
+#[cfg(all(feature = "diagnostics", not(loom)))]
+pub mod diagnostics;
 pub mod futex;
 pub mod wait_queue;
 
@@ -35,6 +39,8 @@ pub mod barrier;
 pub mod contain;
 #[doc(hidden)]
 pub mod formatting;
+#[doc(hidden)]
+pub mod hooks;
 #[cfg(loom)]
 pub mod model;
 #[doc(hidden)]
@@ -47,6 +53,7 @@ pub mod thread_id;
 mod block_on;
 mod clock;
 mod limit;
+mod lock;
 mod parker;
 mod spin_lock;
 mod spin_wait;
@@ -60,6 +67,7 @@ mod word_lock;
 
 pub use block_on::block_on;
 pub use limit::{WaitError, WaitLimit};
+pub use lock::Lock;
 #[cfg(loom)]
 use model::ThreadWaker;
 pub use spin_lock::{SpinLock, SpinLockGuard};

@@ -84,6 +84,12 @@ unsafe fn unpark(data: *const ()) {
 pub(crate) struct ThreadWaker(&'static Pooled);
 
 impl ThreadWaker {
+    /// Whether `waker` is a thread's.
+    #[cfg(feature = "diagnostics")]
+    pub(crate) fn made(waker: &Waker) -> bool {
+        ptr::eq(waker.vtable(), &VTABLE)
+    }
+
     pub(crate) fn new() -> Self {
         let spare = SPARE.try_with(|spare| spare.0.take()).ok().flatten();
         Self(spare.unwrap_or_else(take_from_pool))

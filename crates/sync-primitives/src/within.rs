@@ -8,7 +8,7 @@ use std::{
 use pin_project_lite::pin_project;
 
 use crate::{
-    WaitError, WaitLimit,
+    WaitError, WaitLimit, hooks,
     timer::Alarm,
     token::Flag,
     wait_queue::waiter::{Party, Waiter},
@@ -106,7 +106,7 @@ impl<F: Future<Output = T>, T> Future for Within<'_, F, T> {
             .expect("`within` was polled after it had finished");
         let outcome = if this.limit.is_cancelled() {
             Err(WaitError::Cancelled)
-        } else if let Poll::Ready(output) = future.poll(cx) {
+        } else if let Poll::Ready(output) = hooks::under_limit(this.limit, || future.poll(cx)) {
             Ok(output)
         } else {
             Err(std::task::ready!(self.as_mut().poll_limit(cx.waker())))

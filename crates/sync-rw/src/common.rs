@@ -53,15 +53,23 @@ macro_rules! lock_basics {
                 // SAFETY: `&mut self` rules out every guard.
                 self.value.with_mut(|value| unsafe { &mut *value })
             }
+
+            #[inline]
+            #[cfg_attr(feature = "diagnostics", track_caller)]
+            fn ask(&self, mode: $crate::raw::Mode) -> sync_primitives::hooks::Ask {
+                self.probe.ask(mode.access())
+            }
         }
 
         impl<T: Default> Default for $lock<T> {
+            #[cfg_attr(feature = "diagnostics", track_caller)]
             fn default() -> Self {
                 Self::new(T::default())
             }
         }
 
         impl<T> From<T> for $lock<T> {
+            #[cfg_attr(feature = "diagnostics", track_caller)]
             fn from(value: T) -> Self {
                 Self::new(value)
             }
@@ -107,6 +115,7 @@ macro_rules! deref_guard {
         impl<$($generics)*> std::ops::DerefMut for $guard {
             #[inline]
             fn deref_mut(&mut self) -> &mut $target {
+                self.0.held.used_here();
                 // SAFETY: the guard keeps everybody out, and `&mut self` rules out its other borrows.
                 self.$($place).+.with_mut(|value| unsafe { &mut *value })
             }

@@ -5,8 +5,8 @@ use std::{mem::ManuallyDrop, ops::Deref, ptr};
 
 use sync_primitives::{
     WaitError, WaitLimit,
+    hooks::{self, Ask, Held},
     poison::{self, Entry},
-    wait_queue,
 };
 
 use crate::raw::{Mode, RawRwLock};
@@ -23,6 +23,24 @@ impl HasRaw for RawRwLock {
     fn raw(&self) -> &RawRwLock {
         self
     }
+}
+
+impl Mode {
+    #[inline]
+    pub(crate) fn access(self) -> hooks::Access {
+        match self {
+            Self::Read => hooks::Access::Shared,
+            Self::Upgradable => hooks::Access::Upgradable,
+            Self::Write => hooks::Access::Exclusive,
+            Self::Upgrade => hooks::Access::Upgrade,
+        }
+    }
+}
+
+/// Blocks until the caller has `raw` in `mode`.
+#[inline(always)]
+pub(crate) fn lock_raw(raw: &RawRwLock, mode: Mode, ask: Ask) {
+    ask.wait_or(|| raw.acquire(mode), || raw.lock(mode));
 }
 
 /// The mode of a [`Hold`].
@@ -86,6 +104,7 @@ impl Access for Writing {
 pub(crate) struct Hold<P: Deref<Target: HasRaw>, A: Access> {
     pub(crate) lock: P,
     access: A,
+    pub(crate) held: Held,
 }
 
 impl<P: Deref<Target: HasRaw>, A: Access> Hold<P, A> {
@@ -93,32 +112,33 @@ impl<P: Deref<Target: HasRaw>, A: Access> Hold<P, A> {
     ///
     /// The caller has just taken the lock in this mode, and leaves the unlocking to the result.
     #[inline]
-    pub(crate) unsafe fn new(lock: P) -> Self {
+    pub(crate) unsafe fn new(lock: P, held: Held) -> Self {
         Self {
             lock,
             access: A::begin(),
+            held,
         }
     }
 
     #[inline]
-    pub(crate) fn take(lock: P) -> Self {
-        lock.raw().lock(A::MODE);
+    pub(crate) fn take(lock: P, ask: Ask) -> Self {
+        lock_raw(lock.raw(), A::MODE, ask);
         // SAFETY: the wait has taken it.
-        unsafe { Self::new(lock) }
+        unsafe { Self::new(lock, ask.hold()) }
     }
 
     #[inline]
-    pub(crate) fn try_take(lock: P) -> Option<Self> {
+    pub(crate) fn try_take(lock: P, ask: Ask) -> Option<Self> {
         let is_taken = lock.raw().acquire(A::MODE).try_once();
         // SAFETY: only once it has been taken.
-        is_taken.then(|| unsafe { Self::new(lock) })
+        is_taken.then(|| unsafe { Self::new(lock, ask.hold()) })
     }
 
     #[inline]
-    pub(crate) fn take_within(lock: P, limit: WaitLimit<'_>) -> Result<Self, WaitError> {
-        wait_queue::wait_within(lock.raw().acquire(A::MODE), limit)?;
+    pub(crate) fn take_within(lock: P, ask: Ask, limit: WaitLimit<'_>) -> Result<Self, WaitError> {
+        ask.wait_within(lock.raw().acquire(A::MODE), limit)?;
         // SAFETY: the wait has taken it.
-        Ok(unsafe { Self::new(lock) })
+        Ok(unsafe { Self::new(lock, ask.hold()) })
     }
 
     /// Drops the hold and panics if the lock is poisoned.
@@ -137,10 +157,11 @@ impl<P: Deref<Target: HasRaw>, A: Access> Hold<P, A> {
     /// `B` is a weaker mode than `A`.
     #[inline]
     pub(crate) unsafe fn downgrade<B: Access>(self) -> Hold<P, B> {
-        let (lock, access) = self.disarm();
+        let (lock, access, held) = self.disarm();
+        held.downgrade(B::MODE.access());
         access.end(lock.raw(), Some(B::MODE));
         // SAFETY: `end` has kept a hold in that mode.
-        unsafe { Hold::new(lock) }
+        unsafe { Hold::new(lock, held) }
     }
 
     pub(crate) fn unlock_fair(self) {
@@ -149,10 +170,10 @@ impl<P: Deref<Target: HasRaw>, A: Access> Hold<P, A> {
 
     /// Leaves the lock held, for another `Hold` to take over.
     #[inline]
-    fn disarm(self) -> (P, A) {
+    fn disarm(self) -> (P, A, Held) {
         let this = ManuallyDrop::new(self);
         // SAFETY: each field is read once, and `this` is never dropped.
-        unsafe { (ptr::read(&this.lock), ptr::read(&this.access)) }
+        unsafe { (ptr::read(&this.lock), ptr::read(&this.access), this.held) }
     }
 }
 
@@ -160,10 +181,11 @@ impl<'a, L: HasRaw + ?Sized, A: Access> Hold<&'a L, A> {
     /// The same hold, without the type of the data.
     #[inline]
     pub(crate) fn erase(self) -> Hold<&'a RawRwLock, A> {
-        let (lock, access) = self.disarm();
+        let (lock, access, held) = self.disarm();
         Hold {
             lock: lock.raw(),
             access,
+            held,
         }
     }
 }
@@ -173,55 +195,58 @@ type Upgraded<P> = Result<Hold<P, Writing>, (Hold<P, Upgradable>, WaitError)>;
 
 impl<P: Deref<Target: HasRaw>> Hold<P, Upgradable> {
     #[inline]
-    pub(crate) fn upgrade(self) -> Hold<P, Writing> {
-        self.lock.raw().lock(Mode::Upgrade);
-        self.upgraded()
+    pub(crate) fn upgrade(self, ask: Ask) -> Hold<P, Writing> {
+        lock_raw(self.lock.raw(), Mode::Upgrade, ask);
+        self.upgraded(ask)
     }
 
     #[inline]
-    pub(crate) fn try_upgrade(self) -> Result<Hold<P, Writing>, Self> {
+    pub(crate) fn try_upgrade(self, ask: Ask) -> Result<Hold<P, Writing>, Self> {
         if self.lock.raw().acquire(Mode::Upgrade).try_once() {
-            Ok(self.upgraded())
+            Ok(self.upgraded(ask))
         } else {
             Err(self)
         }
     }
 
-    pub(crate) fn upgrade_within(self, limit: WaitLimit<'_>) -> Upgraded<P> {
-        let outcome = wait_queue::wait_within(self.lock.raw().acquire(Mode::Upgrade), limit);
-        self.upgraded_if(outcome)
+    pub(crate) fn upgrade_within(self, ask: Ask, limit: WaitLimit<'_>) -> Upgraded<P> {
+        let outcome = ask.wait_within(self.lock.raw().acquire(Mode::Upgrade), limit);
+        self.upgraded_if(outcome, ask)
     }
 
-    pub(crate) async fn upgrade_async(self) -> Hold<P, Writing> {
-        let wait = wait_queue::wait_async(self.lock.raw().acquire(Mode::Upgrade));
-        wait.await;
-        self.upgraded()
+    pub(crate) async fn upgrade_async(self, ask: Ask) -> Hold<P, Writing> {
+        let wait = ask.wait_async(self.lock.raw().acquire(Mode::Upgrade));
+        let ((), ask) = wait.await;
+        self.upgraded(ask)
     }
 
-    pub(crate) async fn upgrade_within_async(self, limit: WaitLimit<'_>) -> Upgraded<P> {
-        let wait = wait_queue::wait_within_async(self.lock.raw().acquire(Mode::Upgrade), limit);
-        let outcome = wait.await;
-        self.upgraded_if(outcome)
+    pub(crate) async fn upgrade_within_async(self, ask: Ask, limit: WaitLimit<'_>) -> Upgraded<P> {
+        let wait = ask.wait_within_async(self.lock.raw().acquire(Mode::Upgrade), limit);
+        let (outcome, ask) = wait.await;
+        self.upgraded_if(outcome, ask)
     }
 
-    fn upgraded_if(self, outcome: Result<(), WaitError>) -> Upgraded<P> {
+    fn upgraded_if(self, outcome: Result<(), WaitError>, ask: Ask) -> Upgraded<P> {
         match outcome {
-            Ok(()) => Ok(self.upgraded()),
+            Ok(()) => Ok(self.upgraded(ask)),
             Err(error) => Err((self, error)),
         }
     }
 
     /// Called only once a wait for `Mode::Upgrade` has succeeded.
     #[inline]
-    fn upgraded(self) -> Hold<P, Writing> {
+    fn upgraded(self, ask: Ask) -> Hold<P, Writing> {
+        let (lock, _, held) = self.disarm();
+        held.end();
         // SAFETY: the wait has turned this hold into a write hold.
-        unsafe { Hold::new(self.disarm().0) }
+        unsafe { Hold::new(lock, ask.hold()) }
     }
 }
 
 impl<P: Deref<Target: HasRaw>, A: Access> Drop for Hold<P, A> {
     #[inline]
     fn drop(&mut self) {
+        self.held.end();
         self.access.end(self.lock.raw(), None);
     }
 }

@@ -48,6 +48,7 @@ pub mod lock_api;
 mod common;
 mod hold;
 mod ledger;
+mod lock;
 mod raw;
 mod read_mostly;
 mod reentrant;
@@ -64,7 +65,9 @@ pub use rwlock::{
     OwnedRwLockWriteGuard, RwLock, RwLockReadGuard, RwLockUpgradableReadGuard, RwLockWriteGuard,
 };
 pub use scheduler::{Job, JobHandle, Join, SchedulerPair};
-pub use sync_primitives::{CancellationToken, WaitError, WaitLimit, block_on, within};
+#[cfg(all(feature = "diagnostics", not(loom)))]
+pub use sync_primitives::diagnostics;
+pub use sync_primitives::{CancellationToken, Lock, WaitError, WaitLimit, block_on, within};
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

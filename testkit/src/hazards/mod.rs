@@ -23,6 +23,7 @@
 mod executors;
 mod form;
 mod gate;
+mod lock_trait;
 mod occupancy;
 pub mod rows;
 mod scene;
@@ -32,6 +33,7 @@ use std::fmt::Debug;
 use std::time::Duration;
 
 pub use executors::{EXECUTORS, Executor, yield_now};
+pub use lock_trait::check_lock_trait;
 pub use suite::Suite;
 pub use sync_primitives::{WaitError, WaitLimit};
 

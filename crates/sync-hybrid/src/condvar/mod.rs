@@ -5,7 +5,7 @@ pub(crate) mod raw;
 use std::{fmt, mem};
 
 use raw::RawCondvar;
-use sync_primitives::{WaitError, WaitLimit, shim::const_fn, wait_queue};
+use sync_primitives::{WaitError, WaitLimit, hooks::Ask, shim::const_fn, wait_queue};
 
 use crate::MutexGuard;
 
@@ -115,6 +115,7 @@ impl Condvar {
     /// Awaits what [`wait`](Self::wait) blocks for. The first poll releases the mutex.
     ///
     /// Dropping the future leaves the mutex unlocked, and passes on a `notify_one` that it got.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn wait_async<'a, T: ?Sized>(
         &self,
         guard: MutexGuard<'a, T>,
@@ -126,6 +127,7 @@ impl Condvar {
     }
 
     /// Awaits what [`wait_while`](Self::wait_while) blocks for.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn wait_while_async<'a, T: ?Sized>(
         &self,
         guard: MutexGuard<'a, T>,
@@ -139,12 +141,26 @@ impl Condvar {
 
     /// Awaits what [`wait_within`](Self::wait_within) blocks for. Unlike [`within`](crate::within),
     /// it hands the guard back when the wait fails.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn wait_within_async<'a, 'l, T: ?Sized>(
         &self,
         guard: MutexGuard<'a, T>,
         limit: impl Into<WaitLimit<'l>>,
     ) -> impl Future<Output = (MutexGuard<'a, T>, Result<(), WaitError>)> {
-        let limit = limit.into();
+        let relock = MutexGuard::mutex(&guard).ask();
+        self.wait_async_for(guard, limit.into(), relock)
+    }
+
+    #[expect(
+        clippy::manual_async_fn,
+        reason = "an `async fn` would store its arguments twice"
+    )]
+    fn wait_async_for<'a, T: ?Sized>(
+        &self,
+        guard: MutexGuard<'a, T>,
+        limit: WaitLimit<'_>,
+        relock: Ask,
+    ) -> impl Future<Output = Outcome<'a, T>> {
         async move {
             let mutex = MutexGuard::mutex(&guard);
             let mut notified = self.raw.notified(guard);
@@ -152,7 +168,7 @@ impl Condvar {
             let unused = PassOn((outcome == Ok(true)).then_some(self));
             let guard = match notified.held {
                 Some(guard) => guard,
-                None => mutex.lock_async().await,
+                None => mutex.lock_async_for(relock).await,
             };
             mem::forget(unused);
             (guard, outcome.map(drop))
@@ -160,18 +176,19 @@ impl Condvar {
     }
 
     /// Awaits what [`wait_while_within`](Self::wait_while_within) blocks for.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn wait_while_within_async<'a, 'l, T: ?Sized>(
         &self,
         guard: MutexGuard<'a, T>,
         limit: impl Into<WaitLimit<'l>>,
         mut condition: impl FnMut(&mut T) -> bool,
     ) -> impl Future<Output = (MutexGuard<'a, T>, Result<(), WaitError>)> {
-        let limit = limit.into();
+        let (limit, relock) = (limit.into(), MutexGuard::mutex(&guard).ask());
         async move {
             let limit = limit.started();
             let mut last = before_first_wait(guard, limit);
             while must_wait(&mut last, &mut condition) {
-                last = self.wait_within_async(last.0, limit).await;
+                last = self.wait_async_for(last.0, limit, relock).await;
             }
             last
         }

@@ -6,6 +6,7 @@
 use std::fmt;
 
 use sync_primitives::{
+    hooks::{Kind, Probe},
     shim::{
         atomic::{
             AtomicU8,
@@ -48,14 +49,17 @@ const AWAITED: u8 = 2;
 #[doc(alias = "EventWaitHandle")]
 pub struct AutoResetEvent {
     turnstile: Turnstile,
+    probe: Probe,
 }
 
 impl AutoResetEvent {
     const_fn! {
         /// An event that starts with a stored signal, or without.
         #[must_use]
+        #[cfg_attr(feature = "diagnostics", track_caller)]
         pub const fn new(set: bool) -> Self {
-            Self { turnstile: Turnstile(AtomicU8::new(if set { SET } else { 0 })) }
+            let probe = Probe::new(Kind::AutoResetEvent);
+            Self { turnstile: Turnstile(AtomicU8::new(if set { SET } else { 0 })), probe }
         }
     }
 
@@ -89,6 +93,7 @@ wait_forms!(AutoResetEvent, turnstile, until "it gets a signal, which it consume
 
 /// An event with no stored signal.
 impl Default for AutoResetEvent {
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn default() -> Self {
         Self::new(false)
     }

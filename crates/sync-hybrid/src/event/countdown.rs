@@ -2,7 +2,11 @@
 
 use std::{error::Error, fmt, sync::Arc};
 
-use sync_primitives::{shim::const_fn, wait_queue::Spin};
+use sync_primitives::{
+    hooks::{Kind, Probe},
+    shim::const_fn,
+    wait_queue::Spin,
+};
 
 use super::{
     SPIN_TIME,
@@ -35,6 +39,7 @@ use super::{
 #[doc(alias = "WaitGroup", alias = "Latch")]
 pub struct CountdownEvent {
     latch: Latch,
+    probe: Probe,
 }
 
 impl CountdownEvent {
@@ -50,7 +55,8 @@ impl CountdownEvent {
         #[must_use]
         #[track_caller]
         pub const fn new(count: usize) -> Self {
-            Self { latch: Latch::new(Self::checked(count)) }
+            let probe = Probe::new(Kind::CountdownEvent);
+            Self { latch: Latch::new(Self::checked(count)), probe }
         }
     }
 

@@ -8,15 +8,21 @@ macro_rules! wait_forms {
             #[doc = concat!("Blocks until ", $condition, ".")]
             #[doc(alias = "Wait", alias = "WaitOne")]
             #[inline]
+            #[cfg_attr(feature = "diagnostics", track_caller)]
             pub fn wait(&self) {
-                sync_primitives::wait_queue::wait(self.protocol());
+                self.ask().wait(self.protocol());
+                self.ask().count();
             }
 
             /// Does what [`wait`](Self::wait) does if that takes no waiting, and says whether it did.
             #[inline]
             #[must_use]
             pub fn try_wait(&self) -> bool {
-                sync_primitives::wait_queue::Signal::try_take(&self.$signal)
+                let has_passed = sync_primitives::wait_queue::Signal::try_take(&self.$signal);
+                if has_passed {
+                    self.ask().count();
+                }
+                has_passed
             }
 
             #[doc = concat!("Blocks until ", $condition, ".")]
@@ -25,19 +31,29 @@ macro_rules! wait_forms {
             ///
             /// If `limit` ends the wait first. Nothing has changed.
             #[inline]
+            #[cfg_attr(feature = "diagnostics", track_caller)]
             pub fn wait_within<'a>(
                 &self,
                 limit: impl Into<$crate::WaitLimit<'a>>,
             ) -> Result<(), $crate::WaitError> {
-                sync_primitives::wait_queue::wait_within(self.protocol(), limit)
+                self.ask().wait_within(self.protocol(), limit)?;
+                self.ask().count();
+                Ok(())
             }
 
             /// Awaits what [`wait`](Self::wait) blocks for. The wait begins at the first poll, and
             /// dropping the future takes nothing.
             #[doc(alias = "WaitAsync")]
             #[inline]
+            #[cfg_attr(feature = "diagnostics", track_caller)]
             pub fn wait_async(&self) -> impl Future<Output = ()> + Send {
-                sync_primitives::wait_queue::wait_async(self.protocol())
+                self.ask().pass_async(self.protocol())
+            }
+
+            #[inline]
+            #[cfg_attr(feature = "diagnostics", track_caller)]
+            fn ask(&self) -> sync_primitives::hooks::Ask {
+                self.probe.ask(sync_primitives::hooks::Access::Shared)
             }
         }
 

@@ -2,7 +2,11 @@
 
 use std::{fmt, time::Duration};
 
-use sync_primitives::{shim::const_fn, wait_queue::Spin};
+use sync_primitives::{
+    hooks::{Kind, Probe},
+    shim::const_fn,
+    wait_queue::Spin,
+};
 
 use super::{
     SPIN_TIME,
@@ -38,12 +42,14 @@ pub struct ManualResetEvent {
     /// At 0 when set, and at 1 when not.
     latch: Latch,
     spin_count: u32,
+    probe: Probe,
 }
 
 impl ManualResetEvent {
     const_fn! {
         /// An event that starts set, or not.
         #[must_use]
+        #[cfg_attr(feature = "diagnostics", track_caller)]
         pub const fn new(set: bool) -> Self {
             Self::with_spin_count(set, (SPIN_TIME.as_nanos() / SPIN_STEP.as_nanos()) as u32)
         }
@@ -55,9 +61,11 @@ impl ManualResetEvent {
         /// A count stands for 100 ns, 0 means never, and more than 2047 means 2047. Threads spin
         /// less where they find that it does not pay, and tasks never do.
         #[must_use]
+        #[cfg_attr(feature = "diagnostics", track_caller)]
         pub const fn with_spin_count(set: bool, spin_count: u32) -> Self {
             let spin_count = if spin_count < MAX_SPIN_COUNT { spin_count } else { MAX_SPIN_COUNT };
-            Self { latch: Latch::new(!set as usize), spin_count }
+            let probe = Probe::new(Kind::ManualResetEvent);
+            Self { latch: Latch::new(!set as usize), spin_count, probe }
         }
     }
 
@@ -80,7 +88,7 @@ impl ManualResetEvent {
     #[inline]
     #[must_use]
     pub fn is_set(&self) -> bool {
-        self.try_wait()
+        sync_primitives::wait_queue::Signal::try_take(&self.latch)
     }
 
     /// The most that a thread spins; see [`with_spin_count`](Self::with_spin_count).
@@ -100,6 +108,7 @@ wait_forms!(ManualResetEvent, latch, until "the event is set");
 
 /// An event that is not set.
 impl Default for ManualResetEvent {
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn default() -> Self {
         Self::new(false)
     }

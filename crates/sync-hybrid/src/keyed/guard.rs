@@ -2,36 +2,48 @@
 
 use std::{fmt, ops::Deref, sync::Arc};
 
-use sync_primitives::{WaitError, WaitLimit, wait_queue};
+use sync_primitives::{
+    WaitError, WaitLimit,
+    hooks::{self, Ask},
+};
 
 use super::{KeyedMutex, table::Lease};
 
 /// A lease whose lock is held. Dropping it unlocks, and only then ends the lease.
-pub(super) struct Held<K, P: Deref<Target = KeyedMutex<K>>>(Lease<K, P>);
+pub(super) struct Held<K, P: Deref<Target = KeyedMutex<K>>>(Lease<K, P>, hooks::Held);
 
 impl<K, P: Deref<Target = KeyedMutex<K>>> Held<K, P> {
-    pub(super) fn wait(lease: Lease<K, P>) -> Self {
-        wait_queue::wait(lease.lock().acquire());
-        Self(lease)
+    pub(super) fn wait(ask: Ask, lease: Lease<K, P>) -> Self {
+        let ask = lease.narrow(ask);
+        ask.wait(lease.lock().acquire());
+        Self(lease, ask.hold())
     }
 
-    pub(super) fn try_now(lease: Lease<K, P>) -> Option<Self> {
-        lease.lock().try_lock().then(|| Self(lease))
+    pub(super) fn try_now(ask: Ask, lease: Lease<K, P>) -> Option<Self> {
+        let ask = lease.narrow(ask);
+        lease.lock().try_lock().then(|| Self(lease, ask.hold()))
     }
 
-    pub(super) fn wait_within(lease: Lease<K, P>, limit: WaitLimit<'_>) -> Result<Self, WaitError> {
-        wait_queue::wait_within(lease.lock().acquire(), limit)?;
-        Ok(Self(lease))
+    pub(super) fn wait_within(
+        ask: Ask,
+        lease: Lease<K, P>,
+        limit: WaitLimit<'_>,
+    ) -> Result<Self, WaitError> {
+        let ask = lease.narrow(ask);
+        ask.wait_within(lease.lock().acquire(), limit)?;
+        Ok(Self(lease, ask.hold()))
     }
 
-    pub(super) async fn wait_async(lease: Lease<K, P>) -> Self {
-        wait_queue::wait_async(lease.lock().acquire()).await;
-        Self(lease)
+    pub(super) async fn wait_async(ask: Ask, lease: Lease<K, P>) -> Self {
+        let ask = lease.narrow(ask);
+        let ((), ask) = ask.wait_async(lease.lock().acquire()).await;
+        Self(lease, ask.hold())
     }
 }
 
 impl<K, P: Deref<Target = KeyedMutex<K>>> Drop for Held<K, P> {
     fn drop(&mut self) {
+        self.1.end();
         self.0.lock().unlock();
     }
 }

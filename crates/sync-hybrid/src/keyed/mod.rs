@@ -13,7 +13,12 @@ use std::{
 
 use guard::Held;
 pub use guard::{KeyedMutexGuard, OwnedKeyedMutexGuard};
-use sync_primitives::{WaitError, WaitLimit, shim::const_fn, wait_queue};
+use sync_primitives::{
+    WaitError, WaitLimit,
+    hooks::{Access, Ask, Kind, Probe},
+    shim::const_fn,
+    wait_queue,
+};
 use table::{Lease, Table};
 
 use crate::mutex::raw::RawMutex;
@@ -42,6 +47,7 @@ use crate::mutex::raw::RawMutex;
 #[doc(alias = "SyncBlock")]
 pub struct KeyedMutex<K> {
     table: Table<K>,
+    probe: Probe,
 }
 
 impl<K> UnwindSafe for KeyedMutex<K> {}
@@ -51,8 +57,9 @@ impl<K> KeyedMutex<K> {
     const_fn! {
         /// A table in which every key is free. It allocates nothing until it is used.
         #[must_use]
+        #[cfg_attr(feature = "diagnostics", track_caller)]
         pub const fn new() -> Self {
-            Self { table: Table::new() }
+            Self { table: Table::new(), probe: Probe::new(Kind::KeyedMutex) }
         }
     }
 
@@ -67,18 +74,26 @@ impl<K> KeyedMutex<K> {
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
+
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn ask(&self) -> Ask {
+        self.probe.ask(Access::Exclusive)
+    }
 }
 
 impl<K: Hash + Eq> KeyedMutex<K> {
     /// Blocks until `key` is this caller's.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock(&self, key: K) -> KeyedMutexGuard<'_, K> {
-        KeyedMutexGuard(Held::wait(Lease::new(self, key)))
+        KeyedMutexGuard(Held::wait(self.ask(), Lease::new(self, key)))
     }
 
     /// Locks `key` if that takes no waiting: it is free, and not kept for an overdue waiter.
     #[must_use]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_lock(&self, key: K) -> Option<KeyedMutexGuard<'_, K>> {
-        Held::try_now(Lease::new(self, key)).map(KeyedMutexGuard)
+        Held::try_now(self.ask(), Lease::new(self, key)).map(KeyedMutexGuard)
     }
 
     /// Blocks until `key` is this caller's.
@@ -86,33 +101,34 @@ impl<K: Hash + Eq> KeyedMutex<K> {
     /// # Errors
     ///
     /// If `limit` ends the wait first.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_within<'a>(
         &self,
         key: K,
         limit: impl Into<WaitLimit<'a>>,
     ) -> Result<KeyedMutexGuard<'_, K>, WaitError> {
-        Held::wait_within(Lease::new(self, key), limit.into()).map(KeyedMutexGuard)
+        Held::wait_within(self.ask(), Lease::new(self, key), limit.into()).map(KeyedMutexGuard)
     }
 
     /// Completes when `key` is this task's. The key counts as awaited from the first poll, and
     /// dropping the future takes nothing.
-    #[expect(
-        clippy::manual_async_fn,
-        reason = "an `async fn` cannot track its caller"
-    )]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_async(&self, key: K) -> impl Future<Output = KeyedMutexGuard<'_, K>> {
-        async move { KeyedMutexGuard(Held::wait_async(Lease::new(self, key)).await) }
+        let ask = self.ask();
+        async move { KeyedMutexGuard(Held::wait_async(ask, Lease::new(self, key)).await) }
     }
 
     /// As [`lock`](Self::lock), with a guard that keeps the table alive.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_owned(self: &Arc<Self>, key: K) -> OwnedKeyedMutexGuard<K> {
-        OwnedKeyedMutexGuard(Held::wait(Lease::new(Arc::clone(self), key)))
+        OwnedKeyedMutexGuard(Held::wait(self.ask(), Lease::new(Arc::clone(self), key)))
     }
 
     /// As [`try_lock`](Self::try_lock), with a guard that keeps the table alive.
     #[must_use]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_lock_owned(self: &Arc<Self>, key: K) -> Option<OwnedKeyedMutexGuard<K>> {
-        Held::try_now(Lease::new(Arc::clone(self), key)).map(OwnedKeyedMutexGuard)
+        Held::try_now(self.ask(), Lease::new(Arc::clone(self), key)).map(OwnedKeyedMutexGuard)
     }
 
     /// As [`lock_within`](Self::lock_within), with a guard that keeps the table alive.
@@ -120,21 +136,24 @@ impl<K: Hash + Eq> KeyedMutex<K> {
     /// # Errors
     ///
     /// If `limit` ends the wait first.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_owned_within<'a>(
         self: &Arc<Self>,
         key: K,
         limit: impl Into<WaitLimit<'a>>,
     ) -> Result<OwnedKeyedMutexGuard<K>, WaitError> {
-        Held::wait_within(Lease::new(Arc::clone(self), key), limit.into()).map(OwnedKeyedMutexGuard)
+        Held::wait_within(self.ask(), Lease::new(Arc::clone(self), key), limit.into())
+            .map(OwnedKeyedMutexGuard)
     }
 
     /// As [`lock_async`](Self::lock_async), with a future and a guard that keep the table alive.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_owned_async(
         self: &Arc<Self>,
         key: K,
     ) -> impl Future<Output = OwnedKeyedMutexGuard<K>> + use<K> {
-        let mutex = Arc::clone(self);
-        async move { OwnedKeyedMutexGuard(Held::wait_async(Lease::new(mutex, key)).await) }
+        let (mutex, ask) = (Arc::clone(self), self.ask());
+        async move { OwnedKeyedMutexGuard(Held::wait_async(ask, Lease::new(mutex, key)).await) }
     }
 
     /// Whether somebody holds `key`. The answer may be out of date at once.
@@ -157,6 +176,7 @@ impl<K: Hash + Eq> KeyedMutex<K> {
 }
 
 impl<K> Default for KeyedMutex<K> {
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn default() -> Self {
         Self::new()
     }

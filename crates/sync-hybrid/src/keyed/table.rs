@@ -17,7 +17,7 @@ use std::{
 };
 
 use hashbrown::HashTable;
-use sync_primitives::shim::const_fn;
+use sync_primitives::{hooks::Ask, shim::const_fn};
 
 use super::KeyedMutex;
 use crate::{Mutex, mutex::raw::RawMutex};
@@ -217,6 +217,11 @@ impl<K, P: Deref<Target = KeyedMutex<K>>> Lease<K, P> {
 
     pub(super) fn lock(&self) -> &RawMutex {
         &self.entry().lock
+    }
+
+    /// Narrows a wish for the whole mutex to this key.
+    pub(super) fn narrow(&self, ask: Ask) -> Ask {
+        ask.for_key(self.entry.addr().get(), self.entry().hash)
     }
 
     pub(super) fn key(&self) -> &K

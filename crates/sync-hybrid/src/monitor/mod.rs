@@ -7,7 +7,7 @@ use std::fmt;
 
 pub use data::MonitorData;
 pub use guard::MonitorGuard;
-use sync_primitives::{WaitError, WaitLimit, shim::const_fn};
+use sync_primitives::{WaitError, WaitLimit, hooks::Kind, shim::const_fn};
 
 use crate::{ReentrantMutex, ReentrantMutexGuard, condvar::raw::RawCondvar};
 
@@ -44,8 +44,9 @@ impl<T> Monitor<T> {
     const_fn! {
         /// A monitor round `value`, with nobody inside.
         #[inline]
+        #[cfg_attr(feature = "diagnostics", track_caller)]
         pub const fn new(value: T) -> Self {
-            Self { pulses: RawCondvar::new(), mutex: ReentrantMutex::new(value) }
+            Self { pulses: RawCondvar::new(), mutex: ReentrantMutex::of_kind(Kind::Monitor, value) }
         }
     }
 
@@ -112,12 +113,14 @@ impl<T: ?Sized> Monitor<T> {
 }
 
 impl<T: Default> Default for Monitor<T> {
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn default() -> Self {
         Self::new(T::default())
     }
 }
 
 impl<T> From<T> for Monitor<T> {
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn from(value: T) -> Self {
         Self::new(value)
     }

@@ -98,6 +98,7 @@ macro_rules! whole_guard {
         impl<T: ?Sized> DerefMut for $guard {
             #[inline]
             fn deref_mut(&mut self) -> &mut T {
+                self.0.held.used_here();
                 // SAFETY: as in `deref`, and `&mut self` rules out other borrows through this guard.
                 self.0.mutex.value.with_mut(|value| unsafe { &mut *value })
             }

@@ -3,6 +3,7 @@
 use std::ops::Deref;
 
 use sync_primitives::{
+    hooks::{Ask, Held, Kind, Probe},
     poison::{Entry, Poison},
     shim::const_fn,
 };
@@ -13,12 +14,14 @@ use super::{Mutex, raw::RawMutex};
 pub(super) struct Core {
     pub(super) raw: RawMutex,
     pub(super) poison: Poison,
+    pub(super) probe: Probe,
 }
 
 impl Core {
     const_fn! {
+        #[cfg_attr(feature = "diagnostics", track_caller)]
         pub(super) const fn new() -> Self {
-            Self { raw: RawMutex::new(), poison: Poison::new() }
+            Self { raw: RawMutex::new(), poison: Poison::new(), probe: Probe::new(Kind::Mutex) }
         }
     }
 }
@@ -45,6 +48,7 @@ impl<T: ?Sized> HasCore for Mutex<T> {
 pub(super) struct Hold<P: Deref<Target: HasCore>> {
     pub(super) mutex: P,
     pub(super) entry: Entry,
+    pub(super) held: Held,
 }
 
 impl<P: Deref<Target: HasCore>> Hold<P> {
@@ -52,10 +56,11 @@ impl<P: Deref<Target: HasCore>> Hold<P> {
     ///
     /// The caller has just locked the mutex, and leaves the unlocking to the result.
     #[inline]
-    pub(super) unsafe fn new(mutex: P) -> Self {
+    pub(super) unsafe fn new(mutex: P, ask: Ask) -> Self {
         Self {
             mutex,
             entry: Entry::now(),
+            held: ask.hold(),
         }
     }
 
@@ -72,11 +77,12 @@ impl<P: Deref<Target: HasCore>> Hold<P> {
 
     /// Leaves the mutex locked, for another `Hold` to take over.
     #[inline]
-    pub(super) fn disarm(self) -> Entry
+    pub(super) fn disarm(self) -> (Entry, Held)
     where
         P: Copy,
     {
-        std::mem::ManuallyDrop::new(self).entry
+        let this = std::mem::ManuallyDrop::new(self);
+        (this.entry, this.held)
     }
 
     pub(super) fn unlock_fair(self) {
@@ -88,10 +94,9 @@ impl<'a, T: ?Sized> Hold<&'a Mutex<T>> {
     /// The same hold, without the type of the data.
     #[inline]
     pub(super) fn erase(self) -> Hold<&'a Core> {
-        Hold {
-            mutex: &self.mutex.core,
-            entry: self.disarm(),
-        }
+        let mutex = &self.mutex.core;
+        let (entry, held) = self.disarm();
+        Hold { mutex, entry, held }
     }
 }
 
@@ -100,6 +105,7 @@ impl<P: Deref<Target: HasCore>> Drop for Hold<P> {
     fn drop(&mut self) {
         let core = self.mutex.core();
         core.poison.leave(self.entry);
+        self.held.end();
         core.raw.unlock();
     }
 }

@@ -111,6 +111,7 @@ macro_rules! mapped_guard {
         impl<$($declared)*, U: ?Sized> DerefMut for $name<$first, U> {
             #[inline]
             fn deref_mut(&mut self) -> &mut U {
+                self.hold.held.used_here();
                 // SAFETY: as in `deref`, and `&mut self` rules out other borrows through this guard.
                 unsafe { self.part.as_mut() }
             }

@@ -17,9 +17,9 @@ pub use mapped::{MappedMutexGuard, OwnedMappedMutexGuard};
 use sync_primitives::{
     WaitError, WaitLimit,
     formatting::fmt_lock,
+    hooks::{Access, Ask, Held},
     poison::Entry,
     shim::{UnsafeCell, const_fn},
-    wait_queue,
 };
 
 /// Gives its data to one thread or task at a time.
@@ -63,6 +63,7 @@ impl<T> Mutex<T> {
     const_fn! {
         /// An unlocked mutex round `value`.
         #[inline]
+        #[cfg_attr(feature = "diagnostics", track_caller)]
         pub const fn new(value: T) -> Self {
             Self { core: Core::new(), value: UnsafeCell::new(value) }
         }
@@ -107,25 +108,41 @@ impl<T: ?Sized> Mutex<T> {
         &self,
         limit: impl Into<WaitLimit<'a>>,
     ) -> Result<MutexGuard<'_, T>, WaitError> {
-        wait_queue::wait_within(self.core.raw.acquire(), limit)?;
+        let ask = self.ask();
+        ask.wait_within(self.core.raw.acquire(), limit)?;
         // SAFETY: the wait has locked it.
-        Ok(MutexGuard(unsafe { Hold::new(self) }.unpoisoned()))
+        Ok(MutexGuard(unsafe { Hold::new(self, ask) }.unpoisoned()))
     }
 
     /// Completes when the mutex is this task's. Dropping the future takes nothing.
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_async(&self) -> impl Future<Output = MutexGuard<'_, T>> {
+        self.lock_async_for(self.ask())
+    }
+
+    /// For a caller that is itself a future, and so has to ask before it is polled.
+    #[inline]
+    pub(crate) fn lock_async_for(&self, ask: Ask) -> impl Future<Output = MutexGuard<'_, T>> {
         // SAFETY: the wait has locked it.
-        wait_queue::wait_async(self.core.raw.acquire())
-            .then(move |()| MutexGuard(unsafe { Hold::new(self) }.unpoisoned()))
+        ask.wait_async(self.core.raw.acquire())
+            .then(move |((), ask)| MutexGuard(unsafe { Hold::new(self, ask) }.unpoisoned()))
+    }
+
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub(crate) fn ask(&self) -> Ask {
+        self.core.probe.ask(Access::Exclusive)
     }
 
     /// As [`lock`](Self::lock), but also when the mutex is poisoned.
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_ignoring_poison(&self) -> MutexGuard<'_, T> {
-        wait_queue::wait(self.core.raw.acquire());
+        let ask = self.ask();
+        ask.wait(self.core.raw.acquire());
         // SAFETY: the wait has locked it.
-        MutexGuard(unsafe { Hold::new(self) })
+        MutexGuard(unsafe { Hold::new(self, ask) })
     }
 
     /// As [`lock`](Self::lock), with a guard that keeps the mutex alive.
@@ -157,10 +174,11 @@ impl<T: ?Sized> Mutex<T> {
     }
 
     /// As [`lock_async`](Self::lock_async), with a future and a guard that keep the mutex alive.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_owned_async(self: &Arc<Self>) -> impl Future<Output = OwnedMutexGuard<T>> + use<T> {
-        let mutex = Arc::clone(self);
+        let (mutex, ask) = (Arc::clone(self), self.ask());
         async move {
-            let entry = mutex.lock_async().await.0.disarm();
+            let entry = mutex.lock_async_for(ask).await.0.disarm();
             Self::into_owned(mutex, entry)
         }
     }
@@ -189,24 +207,31 @@ impl<T: ?Sized> Mutex<T> {
     }
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_hold(&self) -> Option<Hold<&Self>> {
+        let ask = self.ask();
         // SAFETY: only once `try_lock` has locked it.
-        self.core.raw.try_lock().then(|| unsafe { Hold::new(self) })
+        self.core
+            .raw
+            .try_lock()
+            .then(|| unsafe { Hold::new(self, ask) })
     }
 
     /// `entry` comes from disarming a hold on this same mutex.
-    fn into_owned(mutex: Arc<Self>, entry: Entry) -> OwnedMutexGuard<T> {
-        OwnedMutexGuard(Hold { mutex, entry })
+    fn into_owned(mutex: Arc<Self>, (entry, held): (Entry, Held)) -> OwnedMutexGuard<T> {
+        OwnedMutexGuard(Hold { mutex, entry, held })
     }
 }
 
 impl<T: Default> Default for Mutex<T> {
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn default() -> Self {
         Self::new(T::default())
     }
 }
 
 impl<T> From<T> for Mutex<T> {
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn from(value: T) -> Self {
         Self::new(value)
     }

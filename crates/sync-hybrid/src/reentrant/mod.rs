@@ -12,6 +12,7 @@ use raw::{Level, RawReentrantMutex};
 use sync_primitives::{
     WaitError, WaitLimit,
     formatting::fmt_like_target,
+    hooks::Kind,
     shim::{UnsafeCell, const_fn},
 };
 
@@ -57,8 +58,17 @@ impl<T> ReentrantMutex<T> {
     const_fn! {
         /// An unlocked mutex round `value`.
         #[inline]
+        #[cfg_attr(feature = "diagnostics", track_caller)]
         pub const fn new(value: T) -> Self {
-            Self { raw: RawReentrantMutex::new(), value: UnsafeCell::new(value) }
+            Self::of_kind(Kind::ReentrantMutex, value)
+        }
+    }
+
+    const_fn! {
+        #[inline]
+        #[cfg_attr(feature = "diagnostics", track_caller)]
+        pub(crate) const fn of_kind(kind: Kind, value: T) -> Self {
+            Self { raw: RawReentrantMutex::new(kind), value: UnsafeCell::new(value) }
         }
     }
 
@@ -143,12 +153,14 @@ impl<T: ?Sized> ReentrantMutex<T> {
 }
 
 impl<T: Default> Default for ReentrantMutex<T> {
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn default() -> Self {
         Self::new(T::default())
     }
 }
 
 impl<T> From<T> for ReentrantMutex<T> {
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn from(value: T) -> Self {
         Self::new(value)
     }

@@ -1,13 +1,16 @@
 //! A mutex that knows which thread holds it, and how many times.
 
+use std::cell::Cell;
+
 use sync_primitives::{
     WaitError, WaitLimit,
+    hooks::{Access, Ask, Held, Kind, Probe},
     shim::{
         UnsafeCell,
         atomic::{AtomicUsize, Ordering::Relaxed},
         const_fn,
     },
-    thread_id, wait_queue,
+    thread_id,
 };
 
 use crate::mutex::raw::RawMutex;
@@ -21,15 +24,25 @@ pub(crate) struct RawReentrantMutex {
     owner: AtomicUsize,
     /// The levels beyond the first, so that plain locking never writes it. The owner's alone.
     nested: UnsafeCell<u32>,
+    probe: Probe,
+    /// One for all levels, since they may end in any order.
+    held: Cell<Held>,
 }
 
-// SAFETY: only the owner uses `nested`, and `mutex` orders one owner after another.
+// SAFETY: only the owner uses `nested` and `held`, and `mutex` orders one owner after another.
 unsafe impl Sync for RawReentrantMutex {}
 
 impl RawReentrantMutex {
     const_fn! {
-        pub(crate) const fn new() -> Self {
-            Self { mutex: RawMutex::new(), owner: AtomicUsize::new(NOBODY), nested: UnsafeCell::new(0) }
+        #[cfg_attr(feature = "diagnostics", track_caller)]
+        pub(crate) const fn new(kind: Kind) -> Self {
+            Self {
+                mutex: RawMutex::new(),
+                owner: AtomicUsize::new(NOBODY),
+                nested: UnsafeCell::new(0),
+                probe: Probe::new(kind),
+                held: Cell::new(Held::NONE),
+            }
         }
     }
 
@@ -40,8 +53,19 @@ impl RawReentrantMutex {
         if self.owner.load(Relaxed) == me {
             return self.nest();
         }
-        wait_queue::wait(self.mutex.acquire());
-        self.adopt(me)
+        self.take(me, self.ask())
+    }
+
+    #[inline]
+    fn take(&self, me: usize, ask: Ask) -> Level<'_> {
+        ask.wait(self.mutex.acquire());
+        self.adopt(me, ask)
+    }
+
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn ask(&self) -> Ask {
+        self.probe.ask(Access::Exclusive)
     }
 
     #[inline]
@@ -51,7 +75,8 @@ impl RawReentrantMutex {
         if self.owner.load(Relaxed) == me {
             return Some(self.nest());
         }
-        self.mutex.try_lock().then(|| self.adopt(me))
+        let ask = self.ask();
+        self.mutex.try_lock().then(|| self.adopt(me, ask))
     }
 
     #[inline]
@@ -61,8 +86,9 @@ impl RawReentrantMutex {
         if self.owner.load(Relaxed) == me && !limit.is_cancelled() {
             return Ok(self.nest());
         }
-        wait_queue::wait_within(self.mutex.acquire(), limit)?;
-        Ok(self.adopt(me))
+        let ask = self.ask();
+        ask.wait_within(self.mutex.acquire(), limit)?;
+        Ok(self.adopt(me, ask))
     }
 
     pub(crate) fn is_locked(&self) -> bool {
@@ -76,7 +102,8 @@ impl RawReentrantMutex {
 
     /// For the thread that has just locked `mutex`.
     #[inline]
-    fn adopt(&self, me: usize) -> Level<'_> {
+    fn adopt(&self, me: usize, ask: Ask) -> Level<'_> {
+        self.held.set(ask.hold());
         self.owner.store(me, Relaxed);
         Level::new(self)
     }
@@ -94,6 +121,7 @@ impl RawReentrantMutex {
 
     #[inline]
     fn disown(&self) {
+        self.held.get().end();
         self.owner.store(NOBODY, Relaxed);
         self.mutex.unlock();
     }
@@ -141,11 +169,13 @@ impl<'a> Level<'a> {
     ///
     /// Once it has dropped its argument, `wait` uses no level of this lock and nothing that the
     /// lock protects. The argument does not outlive `wait`.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub(crate) unsafe fn suspend<R>(&mut self, wait: impl FnOnce(Release<'_>) -> R) -> R {
         let lock = self.lock;
         let _restore = Restore {
             lock,
             nested: lock.nested(),
+            ask: lock.ask(),
         };
         wait(Release(lock))
     }
@@ -175,12 +205,13 @@ impl Drop for Release<'_> {
 struct Restore<'a> {
     lock: &'a RawReentrantMutex,
     nested: u32,
+    ask: Ask,
 }
 
 impl Drop for Restore<'_> {
     fn drop(&mut self) {
         if !self.lock.is_owned() {
-            std::mem::forget(self.lock.lock());
+            std::mem::forget(self.lock.take(thread_id::current().get(), self.ask));
             self.lock.set_nested(self.nested);
         }
     }
@@ -192,7 +223,7 @@ mod tests {
 
     #[test]
     fn the_depth_never_wraps() {
-        let lock = RawReentrantMutex::new();
+        let lock = RawReentrantMutex::new(Kind::ReentrantMutex);
         let _outer = lock.lock();
         lock.set_nested(u32::MAX - 1);
         let _last = lock.lock();

@@ -9,8 +9,9 @@ pub use permit::{OwnedPermit, Permit};
 use raw::{RawSemaphore, Take};
 use sync_primitives::{
     WaitError, WaitLimit, Waitable,
+    hooks::{Access, Ask, Kind, Probe},
     shim::const_fn,
-    wait_queue::{self, Protocol, Signal, Turn},
+    wait_queue::{Protocol, Signal, Then, Turn},
 };
 
 /// Bounds how many threads and tasks do something at once.
@@ -33,6 +34,7 @@ use sync_primitives::{
 #[doc(alias = "SemaphoreSlim")]
 pub struct Semaphore {
     raw: RawSemaphore,
+    probe: Probe,
 }
 
 impl Semaphore {
@@ -65,7 +67,7 @@ impl Semaphore {
             assert!(max > 0, "a semaphore's maximum must be at least 1");
             assert!(max <= Self::MAX_PERMITS, "the maximum is more than `Semaphore::MAX_PERMITS`");
             assert!(permits <= max, "more permits than the semaphore's maximum");
-            Self { raw: RawSemaphore::new(permits, max) }
+            Self { raw: RawSemaphore::new(permits, max), probe: Probe::new(Kind::Semaphore) }
         }
     }
 
@@ -97,6 +99,7 @@ impl Semaphore {
     /// Blocks until it can take a permit.
     #[doc(alias = "Wait")]
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn acquire(&self) -> Permit<'_> {
         self.acquire_many(1)
     }
@@ -104,6 +107,7 @@ impl Semaphore {
     /// Takes a permit if that takes no waiting: one is free, and not kept for an overdue waiter.
     #[inline]
     #[must_use]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_acquire(&self) -> Option<Permit<'_>> {
         self.try_acquire_many(1)
     }
@@ -114,6 +118,7 @@ impl Semaphore {
     ///
     /// If `limit` ends the wait first.
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn acquire_within<'a>(
         &self,
         limit: impl Into<WaitLimit<'a>>,
@@ -124,6 +129,7 @@ impl Semaphore {
     /// Completes when it has taken a permit. Dropping the future takes nothing.
     #[doc(alias = "WaitAsync")]
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn acquire_async(&self) -> impl Future<Output = Permit<'_>> + Send {
         self.acquire_many_async(1)
     }
@@ -136,7 +142,8 @@ impl Semaphore {
     #[inline]
     #[track_caller]
     pub fn acquire_many(&self, count: usize) -> Permit<'_> {
-        wait_queue::wait(self.request(count));
+        self.ask().wait(self.request(count));
+        self.ask().count();
         Permit {
             semaphore: self,
             count,
@@ -149,6 +156,7 @@ impl Semaphore {
     #[track_caller]
     pub fn try_acquire_many(&self, count: usize) -> Option<Permit<'_>> {
         self.request(count).try_now(Turn::NEWCOMER)?;
+        self.ask().count();
         Some(Permit {
             semaphore: self,
             count,
@@ -167,7 +175,8 @@ impl Semaphore {
         count: usize,
         limit: impl Into<WaitLimit<'a>>,
     ) -> Result<Permit<'_>, WaitError> {
-        wait_queue::wait_within(self.request(count), limit)?;
+        self.ask().wait_within(self.request(count), limit)?;
+        self.ask().count();
         Ok(Permit {
             semaphore: self,
             count,
@@ -178,9 +187,11 @@ impl Semaphore {
     #[inline]
     #[track_caller]
     pub fn acquire_many_async(&self, count: usize) -> impl Future<Output = Permit<'_>> + Send {
-        wait_queue::wait_async(self.request(count)).then(move |()| Permit {
-            semaphore: self,
-            count,
+        Then::new(self.ask().pass_async(self.request(count)), move |()| {
+            Permit {
+                semaphore: self,
+                count,
+            }
         })
     }
 
@@ -191,6 +202,12 @@ impl Semaphore {
             self.refuse(count);
         }
         self.raw.acquire(count)
+    }
+
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn ask(&self) -> Ask {
+        self.probe.ask(Access::Shared)
     }
 
     #[cold]
@@ -206,12 +223,14 @@ impl Semaphore {
 /// The same forms, with a permit that keeps the semaphore alive.
 impl Semaphore {
     /// As [`acquire`](Self::acquire).
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn acquire_owned(self: &Arc<Self>) -> OwnedPermit {
         self.acquire_many_owned(1)
     }
 
     /// As [`try_acquire`](Self::try_acquire).
     #[must_use]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_acquire_owned(self: &Arc<Self>) -> Option<OwnedPermit> {
         self.try_acquire_many_owned(1)
     }
@@ -221,6 +240,7 @@ impl Semaphore {
     /// # Errors
     ///
     /// If `limit` ends the wait first.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn acquire_owned_within<'a>(
         self: &Arc<Self>,
         limit: impl Into<WaitLimit<'a>>,
@@ -229,6 +249,7 @@ impl Semaphore {
     }
 
     /// As [`acquire_async`](Self::acquire_async).
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn acquire_owned_async(
         self: &Arc<Self>,
     ) -> impl Future<Output = OwnedPermit> + Send + use<> {
@@ -270,9 +291,9 @@ impl Semaphore {
     ) -> impl Future<Output = OwnedPermit> + Send + use<> {
         // Too many is the caller's mistake, and is reported here and not in some later poll.
         self.request(count);
-        let semaphore = Arc::clone(self);
+        let (semaphore, ask) = (Arc::clone(self), self.ask());
         async move {
-            semaphore.acquire_many_async(count).await.forget();
+            ask.pass_async(semaphore.raw.acquire(count)).await;
             OwnedPermit { semaphore, count }
         }
     }

@@ -3,10 +3,13 @@
 
 mod barrier;
 mod condvar;
+#[cfg(feature = "diagnostics")]
+mod diagnostics;
 mod event;
 mod examples;
 mod forms;
 mod keyed;
+mod lock;
 #[cfg(feature = "lock_api")]
 mod lock_api;
 mod mutex;

@@ -1,6 +1,6 @@
 //! The forms of getting the value or making it.
 
-use sync_primitives::{WaitError, WaitLimit, wait_queue::Then, within};
+use sync_primitives::{WaitError, WaitLimit, hooks::Ask, wait_queue::Then, within};
 
 use super::OnceLock;
 use crate::surface::surely;
@@ -104,12 +104,16 @@ impl<T> OnceLock<T> {
     /// send(cell.get_or_init_async(|| async { std::cell::Cell::new(7) }));
     /// ```
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn get_or_init_async<F, Fut>(&self, init: F) -> impl Future<Output = &T>
     where
         F: FnOnce() -> Fut,
         Fut: Future<Output = T>,
     {
-        Then::new(self.initialize_async(init, Ok), surely)
+        Then::new(
+            self.initialize_async(self.slot.ask_to_fill(), init, Ok),
+            surely,
+        )
     }
 
     /// As [`get_or_init_async`](Self::get_or_init_async), with an initializer that may fail.
@@ -118,12 +122,13 @@ impl<T> OnceLock<T> {
     ///
     /// The error of the initializer. Only this caller sees it: the next runs its own.
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn get_or_try_init_async<F, Fut, E>(&self, init: F) -> impl Future<Output = Result<&T, E>>
     where
         F: FnOnce() -> Fut,
         Fut: Future<Output = Result<T, E>>,
     {
-        self.initialize_async(init, |result| result)
+        self.initialize_async(self.slot.ask_to_fill(), init, |result| result)
     }
 
     /// As [`get_or_init_async`](Self::get_or_init_async), with a limit on waiting for another
@@ -132,6 +137,7 @@ impl<T> OnceLock<T> {
     /// # Errors
     ///
     /// If `limit` ends the wait first. `init` has not been called.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn get_or_init_within_async<'l, F, Fut>(
         &self,
         limit: impl Into<WaitLimit<'l>>,
@@ -141,9 +147,9 @@ impl<T> OnceLock<T> {
         F: FnOnce() -> Fut,
         Fut: Future<Output = T>,
     {
-        let limit = limit.into();
+        let (limit, ask) = (limit.into(), self.slot.ask_to_fill());
         async move {
-            let entry = within(limit, self.slot.entry_async()).await?;
+            let entry = within(limit, self.slot.entry_async(ask)).await?;
             Ok(surely(entry.or_try_init_async(init, Ok).await))
         }
     }
@@ -154,6 +160,7 @@ impl<T> OnceLock<T> {
     /// # Errors
     ///
     /// The outer error is the limit's, and the inner one is the initializer's.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn get_or_try_init_within_async<'l, F, Fut, E>(
         &self,
         limit: impl Into<WaitLimit<'l>>,
@@ -163,9 +170,9 @@ impl<T> OnceLock<T> {
         F: FnOnce() -> Fut,
         Fut: Future<Output = Result<T, E>>,
     {
-        let limit = limit.into();
+        let (limit, ask) = (limit.into(), self.slot.ask_to_fill());
         async move {
-            let entry = within(limit, self.slot.entry_async()).await?;
+            let entry = within(limit, self.slot.entry_async(ask)).await?;
             Ok(entry.or_try_init_async(init, |result| result).await)
         }
     }
@@ -188,13 +195,14 @@ impl<T> OnceLock<T> {
 
     async fn initialize_async<Fut: Future, E>(
         &self,
+        ask: Ask,
         init: impl FnOnce() -> Fut,
         judge: fn(Fut::Output) -> Result<T, E>,
     ) -> Result<&T, E> {
         if let Some(value) = self.get() {
             return Ok(value);
         }
-        let entry = self.slot.entry_async().await;
+        let entry = self.slot.entry_async(ask).await;
         entry.or_try_init_async(init, judge).await
     }
 }

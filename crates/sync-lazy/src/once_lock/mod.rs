@@ -8,8 +8,9 @@ use std::mem;
 
 use sync_primitives::{
     WaitError, WaitLimit, Waitable,
+    hooks::{Access, Ask},
     shim::const_fn,
-    wait_queue::{self, Signal},
+    wait_queue::Signal,
 };
 
 pub use set::SetError;
@@ -74,6 +75,7 @@ impl<T> OnceLock<T> {
         /// An empty cell.
         #[inline]
         #[must_use]
+        #[cfg_attr(feature = "diagnostics", track_caller)]
         pub const fn new() -> Self {
             Self { slot: Slot::empty() }
         }
@@ -99,6 +101,7 @@ impl<T> OnceLock<T> {
     /// cell.take();
     /// println!("{text}");
     /// ```
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn take(&mut self) -> Option<T> {
         mem::take(self).into_inner()
     }
@@ -143,8 +146,9 @@ impl<T> OnceLock<T> {
 
     /// As [`wait`](Self::wait), for a task.
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn wait_async(&self) -> impl Future<Output = &T> {
-        self.watch_async()
+        self.watch_async(self.slot.ask(Access::Shared))
     }
 
     /// The fast path of the forms that have a limit.
@@ -157,20 +161,23 @@ impl<T> OnceLock<T> {
     #[track_caller]
     fn watch(&self, limit: WaitLimit<'_>) -> Result<&T, WaitError> {
         reentry::refuse_if_inside(self.slot.key());
-        wait_queue::wait_within(self.slot.once(), limit)?;
+        let ask = self.slot.ask(Access::Shared);
+        ask.wait_within(self.slot.once(), limit)?;
+        ask.count();
         Ok(self.slot.awaited())
     }
 
-    async fn watch_async(&self) -> &T {
+    async fn watch_async(&self, ask: Ask) -> &T {
         if let Some(value) = self.get() {
             return value;
         }
-        reentry::outside(self.slot.key(), wait_queue::wait_async(self.slot.once())).await;
+        reentry::outside(self.slot.key(), ask.pass_async(self.slot.once())).await;
         self.slot.awaited()
     }
 }
 
 impl<T> From<T> for OnceLock<T> {
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn from(value: T) -> Self {
         Self {
             slot: Slot::full(value),

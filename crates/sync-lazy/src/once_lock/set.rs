@@ -41,8 +41,11 @@ impl<T> OnceLock<T> {
     /// # Errors
     ///
     /// Hands `value` back if the cell is full.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn set_async(&self, value: T) -> impl Future<Output = Result<(), T>> {
-        Then::new(self.slot.entry_async(), |entry| entry.or_refuse(value))
+        Then::new(self.slot.entry_async(self.slot.ask_to_fill()), |entry| {
+            entry.or_refuse(value)
+        })
     }
 
     /// As [`set_within`](Self::set_within), for a task.
@@ -50,12 +53,13 @@ impl<T> OnceLock<T> {
     /// # Errors
     ///
     /// Hands `value` back if the cell is full, or `limit` ends the wait first.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn set_within_async<'l>(
         &self,
         value: T,
         limit: impl Into<WaitLimit<'l>>,
     ) -> impl Future<Output = Result<(), SetError<T>>> {
-        let wait = within(limit.into(), self.slot.entry_async());
+        let wait = within(limit.into(), self.slot.entry_async(self.slot.ask_to_fill()));
         Then::new(wait, |entry| offer(value, entry))
     }
 }

@@ -1,6 +1,6 @@
 //! The forms that initialize under a lock of the caller's.
 
-use sync_primitives::wait_queue::Then;
+use sync_primitives::{hooks::Ask, wait_queue::Then};
 
 use super::OnceLock;
 use crate::{
@@ -89,6 +89,7 @@ impl<T> OnceLock<T> {
     /// });
     /// assert_eq!(block_on(id), &1);
     /// ```
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn get_or_init_under_async<G, Lock, Fut>(
         &self,
         lock: impl FnOnce() -> Lock,
@@ -99,7 +100,10 @@ impl<T> OnceLock<T> {
         Fut: Future<Output = (T, G)>,
     {
         let lock = || Then::new(lock(), Ok);
-        Then::new(self.initialize_under_async(lock, init, Ok), surely)
+        Then::new(
+            self.initialize_under_async(self.slot.ask_to_fill(), lock, init, Ok),
+            surely,
+        )
     }
 
     /// As [`get_or_init_under_async`](Self::get_or_init_under_async), where locking and
@@ -108,6 +112,7 @@ impl<T> OnceLock<T> {
     /// # Errors
     ///
     /// The error of `lock` or of `init`. The cell is as it was.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn get_or_try_init_under_async<G, E, Lock, Fut>(
         &self,
         lock: impl FnOnce() -> Lock,
@@ -117,11 +122,12 @@ impl<T> OnceLock<T> {
         Lock: Future<Output = Result<G, E>>,
         Fut: Future<Output = Result<(T, G), E>>,
     {
-        self.initialize_under_async(lock, init, |result| result)
+        self.initialize_under_async(self.slot.ask_to_fill(), lock, init, |result| result)
     }
 
     async fn initialize_under_async<G, R, E, Lock, Fut>(
         &self,
+        ask: Ask,
         lock: impl FnOnce() -> Lock,
         init: impl FnOnce(G) -> Fut,
         judge: fn(R) -> Result<(T, G), E>,
@@ -137,7 +143,7 @@ impl<T> OnceLock<T> {
         // Before `lock` is even called, since it may take the lock without awaiting.
         reentry::refuse_if_inside(key);
         let guard = reentry::outside(key, lock()).await?;
-        match self.slot.entry_async().await {
+        match self.slot.entry_async(ask).await {
             Entry::Full(value) => Ok(value),
             Entry::Vacant(claim) => {
                 let (value, _guard) = judge(Inside::new(key, || init(guard)).await)?;

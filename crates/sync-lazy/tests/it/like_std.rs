@@ -17,11 +17,15 @@ use static_assertions::{assert_impl_all, assert_not_impl_any, const_assert};
 use sync_lazy::{Lazy, LocalLazy, OnceLock, RaceCell, RaceLazy, SetError};
 use testkit::is_send;
 
-const_assert!(size_of::<OnceLock<()>>() <= 4);
-const_assert!(size_of::<OnceLock<[u8; 9]>>() <= 9 + 4);
-const_assert!(size_of::<OnceLock<u32>>() == 8);
-const_assert!(size_of::<OnceLock<u64>>() <= size_of::<sync::OnceLock<u64>>());
-const_assert!(size_of::<Lazy<String>>() <= size_of::<LazyLock<String>>());
+const_assert!(cfg!(feature = "diagnostics") || size_of::<OnceLock<()>>() <= 4);
+const_assert!(cfg!(feature = "diagnostics") || size_of::<OnceLock<[u8; 9]>>() <= 9 + 4);
+const_assert!(cfg!(feature = "diagnostics") || size_of::<OnceLock<u32>>() == 8);
+const_assert!(
+    cfg!(feature = "diagnostics") || size_of::<OnceLock<u64>>() <= size_of::<sync::OnceLock<u64>>()
+);
+const_assert!(
+    cfg!(feature = "diagnostics") || size_of::<Lazy<String>>() <= size_of::<LazyLock<String>>()
+);
 
 assert_impl_all!(SetError<u8>: std::error::Error, Send, Sync);
 assert_impl_all!(RaceLazy<u8>: Send, Sync, UnwindSafe, RefUnwindSafe);

@@ -1,6 +1,8 @@
 //! Tests of the public interface.
 #![cfg(not(loom))]
 
+#[cfg(feature = "diagnostics")]
+mod diagnostics;
 mod hazards;
 mod lazies;
 mod like_std;

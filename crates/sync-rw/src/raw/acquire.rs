@@ -27,7 +27,7 @@ const SPIN_CLAIMED: Spin = Spin::up_to(Duration::from_micros(40));
 
 pub(crate) struct Acquire<'a> {
     lock: &'a RawRwLock,
-    mode: Mode,
+    pub(crate) mode: Mode,
     /// What it adds to `waiters` when it next settles.
     claims: u16,
     end: End,

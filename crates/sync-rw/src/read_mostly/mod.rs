@@ -6,15 +6,16 @@ mod waits;
 use slots::{Slot, Slots};
 use sync_primitives::{
     WaitError, WaitLimit,
+    hooks::{Ask, Held, Kind, Probe},
     shim::{UnsafeCell, const_fn},
-    wait_queue::{self, Protocol, Turn},
+    wait_queue::{Protocol, Turn},
 };
 use waits::Enter;
 
 use crate::{
     common::{deref_guard, holding_guard, lock_basics},
     hold::{Hold, WAY_IN, Writing},
-    raw::RawRwLock,
+    raw::{Mode, RawRwLock},
 };
 
 const NAME: &str = "ReadMostlyLock";
@@ -48,6 +49,7 @@ const NAME: &str = "ReadMostlyLock";
 #[doc(alias = "ShardedLock")]
 pub struct ReadMostlyLock<T: ?Sized> {
     raw: RawRwLock,
+    probe: Probe,
     slots: Slots,
     value: UnsafeCell<T>,
 }
@@ -57,8 +59,10 @@ lock_basics!(ReadMostlyLock);
 impl<T> ReadMostlyLock<T> {
     const_fn! {
         /// An unlocked lock round `value`.
+        #[cfg_attr(feature = "diagnostics", track_caller)]
         pub const fn new(value: T) -> Self {
-            Self { raw: RawRwLock::new(), slots: Slots::new(), value: UnsafeCell::new(value) }
+            let probe = Probe::new(Kind::ReadMostlyLock);
+            Self { raw: RawRwLock::new(), probe, slots: Slots::new(), value: UnsafeCell::new(value) }
         }
     }
 }
@@ -74,7 +78,8 @@ macro_rules! forms {
         #[inline]
         #[track_caller]
         pub fn $block(&self) -> $guard<'_, T> {
-            self.unpoisoned(self.$finish(wait_queue::wait(self.enter::<$writes>())))
+            let ask = self.ask_to::<$writes>();
+            self.unpoisoned(self.$finish(ask.wait(self.enter::<$writes>()), ask.hold()))
         }
 
         #[doc = concat!("As [`", stringify!($block), "`](Self::", stringify!($block), "), if that takes no waiting.")]
@@ -82,7 +87,8 @@ macro_rules! forms {
         #[must_use]
         #[track_caller]
         pub fn $try(&self) -> Option<$guard<'_, T>> {
-            Some(self.unpoisoned(self.$finish(self.enter::<$writes>().try_now(Turn::NEWCOMER)?)))
+            let slot = self.enter::<$writes>().try_now(Turn::NEWCOMER)?;
+            Some(self.unpoisoned(self.$finish(slot, self.ask_to::<$writes>().hold())))
         }
 
         #[doc = concat!("Blocks until this caller ", $what, ".")]
@@ -93,13 +99,17 @@ macro_rules! forms {
         #[inline]
         #[track_caller]
         pub fn $within<'a>(&self, limit: impl Into<WaitLimit<'a>>) -> Result<$guard<'_, T>, WaitError> {
-            Ok(self.unpoisoned(self.$finish(wait_queue::wait_within(self.enter::<$writes>(), limit)?)))
+            let ask = self.ask_to::<$writes>();
+            let slot = ask.wait_within(self.enter::<$writes>(), limit)?;
+            Ok(self.unpoisoned(self.$finish(slot, ask.hold())))
         }
 
         #[doc = concat!("Completes when this task ", $what, ". Dropping the future takes nothing.")]
         #[inline]
+        #[cfg_attr(feature = "diagnostics", track_caller)]
         pub fn $async(&self) -> impl Future<Output = $guard<'_, T>> {
-            wait_queue::wait_async(self.enter::<$writes>()).then(move |slot| self.unpoisoned(self.$finish(slot)))
+            let wait = self.ask_to::<$writes>().wait_async(self.enter::<$writes>());
+            wait.then(move |(slot, ask)| self.unpoisoned(self.$finish(slot, ask.hold())))
         }
     };
 }
@@ -127,8 +137,16 @@ impl<T: ?Sized> ReadMostlyLock<T> {
     );
 
     /// As [`write`](Self::write), but also when the lock is poisoned.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn write_ignoring_poison(&self) -> ReadMostlyWriteGuard<'_, T> {
-        self.writing(wait_queue::wait(self.enter::<true>()))
+        let ask = self.ask(Mode::Write);
+        self.writing(ask.wait(self.enter::<true>()), ask.hold())
+    }
+
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn ask_to<const WRITES: bool>(&self) -> Ask {
+        self.ask(if WRITES { Mode::Write } else { Mode::Read })
     }
 
     #[inline]
@@ -138,15 +156,19 @@ impl<T: ?Sized> ReadMostlyLock<T> {
 
     /// Called only with the output of a wait to read.
     #[inline]
-    fn reading<'a>(&'a self, slot: Option<&'a Slot>) -> ReadMostlyReadGuard<'a, T> {
-        ReadMostlyReadGuard { lock: self, slot }
+    fn reading<'a>(&'a self, slot: Option<&'a Slot>, held: Held) -> ReadMostlyReadGuard<'a, T> {
+        ReadMostlyReadGuard {
+            lock: self,
+            slot,
+            held,
+        }
     }
 
     /// Called only with the output of a wait to write.
     #[inline]
-    fn writing(&self, _: Option<&Slot>) -> ReadMostlyWriteGuard<'_, T> {
+    fn writing(&self, _: Option<&Slot>, held: Held) -> ReadMostlyWriteGuard<'_, T> {
         // SAFETY: the wait has taken the raw lock, which it could not while a slot was in use.
-        ReadMostlyWriteGuard(unsafe { Hold::new(self) })
+        ReadMostlyWriteGuard(unsafe { Hold::new(self, held) })
     }
 
     #[inline]
@@ -156,7 +178,7 @@ impl<T: ?Sized> ReadMostlyLock<T> {
     }
 
     fn peek(&self) -> Option<ReadMostlyReadGuard<'_, T>> {
-        Some(self.reading(self.enter::<false>().try_now(Turn::NEWCOMER)?))
+        Some(self.reading(self.enter::<false>().try_now(Turn::NEWCOMER)?, Held::NONE))
     }
 }
 
@@ -174,6 +196,7 @@ pub struct ReadMostlyReadGuard<'a, T: ?Sized> {
     lock: &'a ReadMostlyLock<T>,
     /// Without one, it holds the raw lock.
     slot: Option<&'a Slot>,
+    held: Held,
 }
 
 // SAFETY: it is a `&T`, and any thread may unlock.
@@ -184,6 +207,7 @@ unsafe impl<T: ?Sized + Sync> Sync for ReadMostlyReadGuard<'_, T> {}
 impl<T: ?Sized> Drop for ReadMostlyReadGuard<'_, T> {
     #[inline]
     fn drop(&mut self) {
+        self.held.end();
         match self.slot {
             Some(slot) => self.lock.slots.leave(slot, &self.lock.raw),
             None => self.lock.raw.unlock_read(),
@@ -206,10 +230,10 @@ pub struct ReadMostlyWriteGuard<'a, T: ?Sized>(Hold<&'a ReadMostlyLock<T>, Writi
 impl<'a, T: ?Sized> ReadMostlyWriteGuard<'a, T> {
     /// Becomes a reader, with no writer in between, and admits the waiting readers.
     pub fn downgrade(self) -> ReadMostlyReadGuard<'a, T> {
-        let lock = self.0.lock;
+        let (lock, held) = (self.0.lock, self.0.held);
         // SAFETY: reading is weaker than writing. The guard below takes over the read hold.
         std::mem::forget(unsafe { self.0.downgrade::<crate::hold::Reading>() });
-        lock.reading(None)
+        lock.reading(None, held)
     }
 }
 

@@ -6,7 +6,10 @@ use std::{
     marker::PhantomData,
 };
 
-use sync_primitives::poison::Entry;
+use sync_primitives::{
+    hooks::{Ask, Held},
+    poison::Entry,
+};
 
 use super::ReentrantRwLock;
 use crate::{common::deref_guard, ledger::Level};
@@ -14,6 +17,7 @@ use crate::{common::deref_guard, ledger::Level};
 /// One hold in this thread's ledger. The guard round it knows the level, and gives it up.
 pub(super) struct Nested<'a, T: ?Sized> {
     lock: &'a ReentrantRwLock<T>,
+    held: Held,
     _stays_on_its_thread: PhantomData<*const ()>,
 }
 
@@ -23,10 +27,11 @@ impl<'a, T: ?Sized> Nested<'a, T> {
     /// This thread holds the raw lock at `level` or above, and `wait_for` has allowed one more
     /// hold. The result goes into the guard for `level`.
     #[inline]
-    pub(super) unsafe fn new(lock: &'a ReentrantRwLock<T>, level: Level) -> Self {
+    pub(super) unsafe fn new(lock: &'a ReentrantRwLock<T>, level: Level, ask: Ask) -> Self {
         lock.name.update(|depths| depths.plus(level));
         Self {
             lock,
+            held: ask.hold(),
             _stays_on_its_thread: PhantomData,
         }
     }
@@ -185,6 +190,7 @@ borrowing_guard!(ReentrantWriteGuard);
 impl<T: ?Sized> Drop for ReentrantReadGuard<'_, T> {
     #[inline]
     fn drop(&mut self) {
+        self.0.held.end();
         self.0.lock.leave(Level::Read);
     }
 }
@@ -192,6 +198,7 @@ impl<T: ?Sized> Drop for ReentrantReadGuard<'_, T> {
 impl<T: ?Sized> Drop for ReentrantUpgradableReadGuard<'_, T> {
     #[inline]
     fn drop(&mut self) {
+        self.0.held.end();
         self.0.lock.leave(Level::Upgradable);
     }
 }
@@ -200,6 +207,7 @@ impl<T: ?Sized> Drop for ReentrantWriteGuard<'_, T> {
     #[inline]
     fn drop(&mut self) {
         self.0.lock.raw.poison.leave(self.1);
+        self.0.held.end();
         self.0.lock.leave(Level::Write);
     }
 }

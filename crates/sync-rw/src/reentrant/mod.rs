@@ -11,13 +11,14 @@ use guard::Nested;
 pub use guard::{ReentrantReadGuard, ReentrantUpgradableReadGuard, ReentrantWriteGuard};
 use sync_primitives::{
     WaitError, WaitLimit,
+    hooks::{Kind, Probe},
     shim::{UnsafeCell, const_fn},
     wait_queue,
 };
 
 use crate::{
     common::lock_basics,
-    hold::WAY_IN,
+    hold::{WAY_IN, lock_raw},
     ledger::{Depths, Level, Name},
     raw::{Acquire, Mode, RawRwLock},
 };
@@ -65,6 +66,7 @@ use crate::{
 )]
 pub struct ReentrantRwLock<T: ?Sized> {
     raw: RawRwLock,
+    probe: Probe,
     name: Name,
     /// Counts the borrows made through upgradable and write guards. Only the one thread that has
     /// such guards touches it, and the raw lock orders one such thread before the next.
@@ -78,9 +80,11 @@ impl<T> ReentrantRwLock<T> {
     const_fn! {
         /// An unlocked lock round `value`.
         #[inline]
+        #[cfg_attr(feature = "diagnostics", track_caller)]
         pub const fn new(value: T) -> Self {
             Self {
                 raw: RawRwLock::new(),
+                probe: Probe::new(Kind::ReentrantRwLock),
                 name: Name::new(),
                 borrows: RefCell::new(()),
                 value: UnsafeCell::new(value),
@@ -195,22 +199,23 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     #[track_caller]
     fn enter(&self, level: Level) -> Nested<'_, T> {
         if self.name.depths() == Depths::NONE {
-            self.raw.lock(mode_of(level));
+            lock_raw(&self.raw, mode_of(level), self.ask(mode_of(level)));
         } else if let Some(wait) = self.wait_for(level) {
             return self
                 .enter_after(wait, level, WaitLimit::NONE)
                 .expect("only a limit fails a wait");
         }
         // SAFETY: the raw lock is now held at `level` or above.
-        unsafe { Nested::new(self, level) }
+        unsafe { Nested::new(self, level, self.ask(mode_of(level))) }
     }
 
     #[inline]
     #[track_caller]
     fn try_enter(&self, level: Level) -> Option<Nested<'_, T>> {
+        let ask = self.ask(mode_of(level));
         let is_held = self.wait_for(level).is_none_or(Acquire::try_once);
         // SAFETY: only if the raw lock is now held at `level` or above.
-        is_held.then(|| unsafe { Nested::new(self, level) })
+        is_held.then(|| unsafe { Nested::new(self, level, ask) })
     }
 
     #[track_caller]
@@ -219,23 +224,25 @@ impl<T: ?Sized> ReentrantRwLock<T> {
             Some(wait) => self.enter_after(wait, level, limit),
             None if limit.is_cancelled() => Err(WaitError::Cancelled),
             // SAFETY: the raw lock is held at `level` or above.
-            None => Ok(unsafe { Nested::new(self, level) }),
+            None => Ok(unsafe { Nested::new(self, level, self.ask(mode_of(level))) }),
         }
     }
 
     /// Called only with the wait that `wait_for` gave for `level`.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn enter_after(
         &self,
         wait: Acquire<'_>,
         level: Level,
         limit: WaitLimit<'_>,
     ) -> Result<Nested<'_, T>, WaitError> {
+        let (to_wait, to_hold) = (self.ask(wait.mode), self.ask(mode_of(level)));
         // A waker is user code. It could drop the upgradable guard that an upgrade rests on, and
         // the wait would then take over another thread's.
         wait_queue::defer_task_wakers(|| {
-            wait_queue::wait_within(wait, limit)?;
+            to_wait.wait_within(wait, limit)?;
             // SAFETY: the raw lock is now held at `level` or above.
-            Ok(unsafe { Nested::new(self, level) })
+            Ok(unsafe { Nested::new(self, level, to_hold) })
         })
     }
 

@@ -8,6 +8,7 @@ use super::RwLock;
 use crate::{
     common::{deref_guard, holding_guard},
     hold::{Hold, Reading, Upgradable, Writing},
+    raw::Mode,
 };
 
 /// Reads an [`RwLock`] until it is dropped. Like every guard of that lock, it may be kept across
@@ -135,8 +136,10 @@ macro_rules! guards {
         impl<$($life,)? T: ?Sized> $upgradable<$($life,)? T> {
             /// Stops new readers, blocks until the others have left, and becomes the writer.
             #[doc(alias = "UpgradeToWriterLock")]
+            #[cfg_attr(feature = "diagnostics", track_caller)]
             pub fn upgrade(self) -> $write<$($life,)? T> {
-                $write(self.0.upgrade())
+                let ask = self.0.lock.ask(Mode::Upgrade);
+                $write(self.0.upgrade(ask))
             }
 
             /// As [`upgrade`](Self::upgrade), if that takes no waiting.
@@ -144,8 +147,10 @@ macro_rules! guards {
             /// # Errors
             ///
             /// Hands the guard back if others are reading.
+            #[cfg_attr(feature = "diagnostics", track_caller)]
             pub fn try_upgrade(self) -> Result<$write<$($life,)? T>, Self> {
-                self.0.try_upgrade().map($write).map_err(Self)
+                let ask = self.0.lock.ask(Mode::Upgrade);
+                self.0.try_upgrade(ask).map($write).map_err(Self)
             }
 
             /// As [`upgrade`](Self::upgrade), with a limit.
@@ -153,18 +158,22 @@ macro_rules! guards {
             /// # Errors
             ///
             /// Hands the guard back, with the reason, if `limit` ends the wait first.
+            #[cfg_attr(feature = "diagnostics", track_caller)]
             pub fn upgrade_within<'l>(
                 self,
                 limit: impl Into<WaitLimit<'l>>,
             ) -> Result<$write<$($life,)? T>, (Self, WaitError)> {
-                let outcome = self.0.upgrade_within(limit.into());
+                let ask = self.0.lock.ask(Mode::Upgrade);
+                let outcome = self.0.upgrade_within(ask, limit.into());
                 outcome.map($write).map_err(|(hold, error)| (Self(hold), error))
             }
 
             /// As [`upgrade`](Self::upgrade), for a task. Dropping the future drops the guard; to
             /// keep it, use [`upgrade_within_async`](Self::upgrade_within_async).
+            #[cfg_attr(feature = "diagnostics", track_caller)]
             pub fn upgrade_async(self) -> impl Future<Output = $write<$($life,)? T>> {
-                sync_primitives::wait_queue::Then::new(self.0.upgrade_async(), $write)
+                let ask = self.0.lock.ask(Mode::Upgrade);
+                sync_primitives::wait_queue::Then::new(self.0.upgrade_async(ask), $write)
             }
 
             /// As [`upgrade_within`](Self::upgrade_within), for a task.
@@ -172,11 +181,13 @@ macro_rules! guards {
             /// # Errors
             ///
             /// Hands the guard back, with the reason, if `limit` ends the wait first.
+            #[cfg_attr(feature = "diagnostics", track_caller)]
             pub fn upgrade_within_async<'l>(
                 self,
                 limit: impl Into<WaitLimit<'l>>,
             ) -> impl Future<Output = Result<$write<$($life,)? T>, (Self, WaitError)>> {
-                let upgrade = self.0.upgrade_within_async(limit.into());
+                let ask = self.0.lock.ask(Mode::Upgrade);
+                let upgrade = self.0.upgrade_within_async(ask, limit.into());
                 async { upgrade.await.map($write).map_err(|(hold, error)| (Self(hold), error)) }
             }
 

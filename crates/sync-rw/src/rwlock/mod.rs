@@ -15,8 +15,8 @@ pub use mapped::{
 };
 use sync_primitives::{
     WaitError, WaitLimit,
+    hooks::{Kind, Probe},
     shim::{UnsafeCell, const_fn},
-    wait_queue,
 };
 
 use crate::{
@@ -71,6 +71,7 @@ const NAME: &str = "RwLock";
 )]
 pub struct RwLock<T: ?Sized> {
     raw: RawRwLock,
+    probe: Probe,
     value: UnsafeCell<T>,
 }
 
@@ -80,8 +81,10 @@ impl<T> RwLock<T> {
     const_fn! {
         /// An unlocked lock round `value`.
         #[inline]
+        #[cfg_attr(feature = "diagnostics", track_caller)]
         pub const fn new(value: T) -> Self {
-            Self { raw: RawRwLock::new(), value: UnsafeCell::new(value) }
+            let probe = Probe::new(Kind::RwLock);
+            Self { raw: RawRwLock::new(), probe, value: UnsafeCell::new(value) }
         }
     }
 }
@@ -103,7 +106,7 @@ macro_rules! forms {
         #[inline]
         #[track_caller]
         pub fn $block(&self) -> $guard<'_, T> {
-            $guard(Hold::take(self).unpoisoned(NAME))
+            $guard(Hold::take(self, self.ask(Mode::$mode)).unpoisoned(NAME))
         }
 
         #[doc = concat!("As [`", stringify!($block), "`](Self::", stringify!($block), "), if that takes no waiting.")]
@@ -111,7 +114,7 @@ macro_rules! forms {
         #[must_use]
         #[track_caller]
         pub fn $try(&self) -> Option<$guard<'_, T>> {
-            Some($guard(Hold::try_take(self)?.unpoisoned(NAME)))
+            Some($guard(Hold::try_take(self, self.ask(Mode::$mode))?.unpoisoned(NAME)))
         }
 
         #[doc = concat!("Blocks until this caller ", $what, ".")]
@@ -122,28 +125,29 @@ macro_rules! forms {
         #[inline]
         #[track_caller]
         pub fn $within<'a>(&self, limit: impl Into<WaitLimit<'a>>) -> Result<$guard<'_, T>, WaitError> {
-            Ok($guard(Hold::take_within(self, limit.into())?.unpoisoned(NAME)))
+            Ok($guard(Hold::take_within(self, self.ask(Mode::$mode), limit.into())?.unpoisoned(NAME)))
         }
 
         #[doc = concat!("Completes when this task ", $what, ". Dropping the future takes nothing.")]
         #[inline]
+        #[cfg_attr(feature = "diagnostics", track_caller)]
         pub fn $async(&self) -> impl Future<Output = $guard<'_, T>> {
-            let wait = wait_queue::wait_async(self.raw.acquire(Mode::$mode));
+            let wait = self.ask(Mode::$mode).wait_async(self.raw.acquire(Mode::$mode));
             // SAFETY: the wait has taken the lock in the guard's mode.
-            wait.then(move |()| $guard(unsafe { Hold::new(self) }.unpoisoned(NAME)))
+            wait.then(move |((), ask)| $guard(unsafe { Hold::new(self, ask.hold()) }.unpoisoned(NAME)))
         }
 
         #[doc = concat!("As [`", stringify!($block), "`](Self::", stringify!($block), "), with a guard that keeps the lock alive.")]
         #[track_caller]
         pub fn $block_owned(self: &Arc<Self>) -> $owned<T> {
-            $owned(Hold::take(Arc::clone(self)).unpoisoned(NAME))
+            $owned(Hold::take(Arc::clone(self), self.ask(Mode::$mode)).unpoisoned(NAME))
         }
 
         #[doc = concat!("As [`", stringify!($try), "`](Self::", stringify!($try), "), with a guard that keeps the lock alive.")]
         #[must_use]
         #[track_caller]
         pub fn $try_owned(self: &Arc<Self>) -> Option<$owned<T>> {
-            Some($owned(Hold::try_take(Arc::clone(self))?.unpoisoned(NAME)))
+            Some($owned(Hold::try_take(Arc::clone(self), self.ask(Mode::$mode))?.unpoisoned(NAME)))
         }
 
         #[doc = concat!("As [`", stringify!($within), "`](Self::", stringify!($within), "), with a guard that keeps the lock alive.")]
@@ -156,16 +160,17 @@ macro_rules! forms {
             self: &Arc<Self>,
             limit: impl Into<WaitLimit<'a>>,
         ) -> Result<$owned<T>, WaitError> {
-            Ok($owned(Hold::take_within(Arc::clone(self), limit.into())?.unpoisoned(NAME)))
+            Ok($owned(Hold::take_within(Arc::clone(self), self.ask(Mode::$mode), limit.into())?.unpoisoned(NAME)))
         }
 
         #[doc = concat!("As [`", stringify!($async), "`](Self::", stringify!($async), "), with a future and a guard that keep the lock alive.")]
+        #[cfg_attr(feature = "diagnostics", track_caller)]
         pub fn $async_owned(self: &Arc<Self>) -> impl Future<Output = $owned<T>> + use<T> {
-            let lock = Arc::clone(self);
+            let (lock, ask) = (Arc::clone(self), self.ask(Mode::$mode));
             async move {
-                wait_queue::wait_async(lock.raw.acquire(Mode::$mode)).await;
+                let ((), ask) = ask.wait_async(lock.raw.acquire(Mode::$mode)).await;
                 // SAFETY: the wait has taken the lock in the guard's mode.
-                $owned(unsafe { Hold::new(lock) }.unpoisoned(NAME))
+                $owned(unsafe { Hold::new(lock, ask.hold()) }.unpoisoned(NAME))
             }
         }
     };
@@ -198,8 +203,9 @@ impl<T: ?Sized> RwLock<T> {
 
     /// As [`write`](Self::write), but also when the lock is poisoned.
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn write_ignoring_poison(&self) -> RwLockWriteGuard<'_, T> {
-        RwLockWriteGuard(Hold::take(self))
+        RwLockWriteGuard(Hold::take(self, self.ask(Mode::Write)))
     }
 
     /// How many read now, an upgradable reader included. The answer may be out of date at once.
@@ -222,6 +228,6 @@ impl<T: ?Sized> RwLock<T> {
     }
 
     fn peek(&self) -> Option<RwLockReadGuard<'_, T>> {
-        Hold::try_take(self).map(RwLockReadGuard)
+        Hold::try_take(self, self.ask(Mode::Read)).map(RwLockReadGuard)
     }
 }

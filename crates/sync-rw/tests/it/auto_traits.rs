@@ -11,9 +11,11 @@ use crate::NEVER;
 /// `Sync`, and not `Send`.
 type Pinned = std::sync::MutexGuard<'static, u8>;
 
-const_assert!(size_of::<RwLock<()>>() <= 8);
-const_assert!(size_of::<RwLockReadGuard<'_, u8>>() == size_of::<usize>());
-const_assert!(size_of::<ReadMostlyLock<u64>>() <= 8 * 1024 + 256);
+const_assert!(cfg!(feature = "diagnostics") || size_of::<RwLock<()>>() <= 8);
+const_assert!(
+    cfg!(feature = "diagnostics") || size_of::<RwLockReadGuard<'_, u8>>() == size_of::<usize>()
+);
+const_assert!(cfg!(feature = "diagnostics") || size_of::<ReadMostlyLock<u64>>() <= 8 * 1024 + 256);
 
 macro_rules! locks {
     ($($lock:ident),*) => {$(

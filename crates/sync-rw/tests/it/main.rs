@@ -2,8 +2,11 @@
 #![cfg(not(loom))]
 
 mod auto_traits;
+#[cfg(feature = "diagnostics")]
+mod diagnostics;
 mod guards;
 mod hazards;
+mod lock;
 #[cfg(feature = "lock_api")]
 mod lock_api;
 mod phases;

@@ -3,7 +3,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use static_assertions::{assert_impl_all, assert_not_impl_any, const_assert, const_assert_eq};
+use static_assertions::{assert_impl_all, assert_not_impl_any, const_assert};
 use sync_hybrid::{MappedMutexGuard, Mutex, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard};
 use testkit::is_send;
 
@@ -35,9 +35,11 @@ like_a_mutable_borrow!(Whole OwnedMutexGuard Part OwnedPart);
 // It may be the last owner, and so drop the whole.
 assert_not_impl_any!(OwnedMappedMutexGuard<Neither, u8>: Send);
 
-const_assert!(size_of::<Mutex<()>>() <= 4);
-const_assert_eq!(size_of::<Mutex<u32>>(), 8);
-const_assert!(size_of::<Option<Whole<u8>>>() <= 2 * size_of::<usize>());
+const_assert!(cfg!(feature = "diagnostics") || size_of::<Mutex<()>>() <= 4);
+const_assert!(cfg!(feature = "diagnostics") || size_of::<Mutex<u32>>() == 8);
+const_assert!(
+    cfg!(feature = "diagnostics") || size_of::<Option<Whole<u8>>>() <= 2 * size_of::<usize>()
+);
 
 #[test]
 #[expect(clippy::arc_with_non_send_sync, reason = "that is what is tested")]

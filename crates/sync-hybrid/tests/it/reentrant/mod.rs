@@ -29,8 +29,8 @@ macro_rules! auto_traits {
 
 auto_traits!(ReentrantMutex, ReentrantMutexGuard);
 auto_traits!(Monitor, MonitorGuard);
-const_assert!(size_of::<ReentrantMutex<()>>() <= 16);
-const_assert!(size_of::<Monitor<()>>() <= 24);
+const_assert!(cfg!(feature = "diagnostics") || size_of::<ReentrantMutex<()>>() <= 16);
+const_assert!(cfg!(feature = "diagnostics") || size_of::<Monitor<()>>() <= 24);
 
 /// Each wait goes two levels deep, and releases the outer one first.
 #[derive(Debug)]

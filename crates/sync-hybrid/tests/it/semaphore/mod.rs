@@ -18,7 +18,7 @@ assert_impl_all!(OwnedPermit: Send, Sync);
 assert_not_impl_any!(Permit<'static>: Clone);
 assert_not_impl_any!(OwnedPermit: Clone);
 assert_impl_all!(ReleaseError: std::error::Error, Send, Sync, PartialEq);
-const_assert!(size_of::<Semaphore>() <= 16);
+const_assert!(cfg!(feature = "diagnostics") || size_of::<Semaphore>() <= 16);
 
 #[derive(Debug)]
 struct OnePermit(Semaphore);

@@ -1,0 +1,152 @@
+//! What a construct tells `diagnostics`. Without that feature, and under loom, every type here but
+//! the two enums is empty, and every function is the plain wait or nothing.
+//!
+//! A construct keeps a [`Probe`]. Each call that acquires makes an [`Ask`] and waits through it. A
+//! lock then turns the ask into a [`Held`], and ends that **before** it unlocks. So a hold on record
+//! is always a real one, which is what lets a deadlock be called certain.
+//!
+//! It serves the five crates of this workspace and is outside the compatibility promise.
+
+#[cfg_attr(all(feature = "diagnostics", not(loom)), path = "on.rs")]
+#[cfg_attr(not(all(feature = "diagnostics", not(loom))), path = "off.rs")]
+mod chosen;
+
+use std::{
+    fmt,
+    pin::Pin,
+    task::{Context, Poll},
+};
+
+use chosen::Vigil;
+pub use chosen::{Ask, Held, Probe};
+pub(crate) use chosen::{under_limit, without_limit};
+use pin_project_lite::pin_project;
+
+use crate::{
+    WaitError, WaitLimit,
+    wait_queue::{self, Protocol, Then, Wait},
+};
+
+/// The type of a construct.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "each variant is the name of a type")]
+pub enum Kind {
+    Mutex,
+    ReentrantMutex,
+    Monitor,
+    KeyedMutex,
+    RwLock,
+    ReentrantRwLock,
+    ReadMostlyLock,
+    OnceLock,
+    Lazy,
+    Semaphore,
+    ManualResetEvent,
+    AutoResetEvent,
+    CountdownEvent,
+}
+
+/// The way in which a lock is held or wanted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Access {
+    /// Beside other readers. A wait for a once-cell's value counts as this.
+    Shared,
+    /// Beside readers, but no second upgradable one.
+    Upgradable,
+    /// Alone. Running a once-cell's initializer counts as this.
+    Exclusive,
+    /// From upgradable to exclusive. It is only ever wanted.
+    Upgrade,
+}
+
+impl Ask {
+    /// [`wait_queue::wait_async`]. The output comes with this ask, which by then knows its task.
+    #[inline]
+    pub fn wait_async<P: Protocol>(self, protocol: P) -> Watched<Wait<P>> {
+        let vigil = Vigil::new(self);
+        let future = wait_queue::wait_async(protocol);
+        Watched { vigil, future }
+    }
+
+    /// [`wait_queue::wait_within_async`], with an output like that of [`wait_async`](Self::wait_async).
+    #[inline]
+    pub fn wait_within_async<P: Protocol>(
+        self,
+        protocol: P,
+        limit: WaitLimit<'_>,
+    ) -> Watched<impl Future<Output = Result<P::Output, WaitError>>> {
+        let vigil = Vigil::new(self).with_limit(&limit);
+        let future = wait_queue::wait_within_async(protocol, limit);
+        Watched { vigil, future }
+    }
+
+    /// [`wait_queue::wait_async`], and then [`count`](Self::count).
+    #[inline]
+    pub fn pass_async<P: Protocol>(self, protocol: P) -> Passing<Wait<P>> {
+        let watched = self.wait_async(protocol);
+        Passing { watched }
+    }
+}
+
+pin_project! {
+    /// A wait that is on record for as long as it is pending.
+    #[must_use = "futures do nothing unless they are awaited"]
+    pub struct Watched<F> {
+        vigil: Vigil,
+        #[pin]
+        future: F,
+    }
+}
+
+impl<F: Future> Watched<F> {
+    /// Turns the output into a guard, in the poll that completes the wait.
+    #[inline]
+    pub fn then<T, G: FnOnce((F::Output, Ask)) -> T>(self, finish: G) -> Then<Self, G> {
+        Then::new(self, finish)
+    }
+}
+
+impl<F: Future> Future for Watched<F> {
+    type Output = (F::Output, Ask);
+
+    #[inline]
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let this = self.project();
+        this.vigil.poll(this.future, cx)
+    }
+}
+
+pin_project! {
+    /// A wait for something that nobody owns.
+    #[must_use = "futures do nothing unless they are awaited"]
+    pub struct Passing<F> {
+        #[pin]
+        watched: Watched<F>,
+    }
+}
+
+impl<F: Future> Future for Passing<F> {
+    type Output = F::Output;
+
+    #[inline]
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<F::Output> {
+        self.project().watched.poll(cx).map(|(output, ask)| {
+            ask.count();
+            output
+        })
+    }
+}
+
+impl<F> fmt::Debug for Watched<F> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Watched").finish_non_exhaustive()
+    }
+}
+
+impl<F> fmt::Debug for Passing<F> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Passing").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,118 @@
+//! The hooks when nothing is recorded. `on.rs` says what each is for.
+#![expect(missing_docs, reason = "each item is documented in `on.rs`")]
+
+use std::{
+    pin::Pin,
+    task::{Context, Poll},
+};
+
+use super::{Access, Kind};
+use crate::{
+    WaitError, WaitLimit,
+    wait_queue::{self, Protocol},
+};
+
+#[derive(Debug)]
+pub struct Probe(());
+
+impl Probe {
+    #[inline(always)]
+    pub const fn new(_: Kind) -> Self {
+        Self(())
+    }
+
+    #[inline(always)]
+    pub fn ask(&self, _: Access) -> Ask {
+        Ask(())
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Ask(());
+
+impl Ask {
+    #[inline(always)]
+    pub fn for_key(self, _entry: usize, _hash: u64) -> Self {
+        self
+    }
+
+    #[inline(always)]
+    pub fn wait<P: Protocol>(self, protocol: P) -> P::Output {
+        wait_queue::wait(protocol)
+    }
+
+    #[inline(always)]
+    pub fn wait_or<P: Protocol>(
+        self,
+        _: impl FnOnce() -> P,
+        shortcut: impl FnOnce() -> P::Output,
+    ) -> P::Output {
+        shortcut()
+    }
+
+    #[inline(always)]
+    pub fn wait_within<'a, P: Protocol>(
+        self,
+        protocol: P,
+        limit: impl Into<WaitLimit<'a>>,
+    ) -> Result<P::Output, WaitError> {
+        wait_queue::wait_within(protocol, limit)
+    }
+
+    #[inline(always)]
+    pub fn count(self) {}
+
+    #[inline(always)]
+    pub fn hold(self) -> Held {
+        Held::NONE
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Held(());
+
+impl Held {
+    pub const NONE: Self = Self(());
+
+    #[inline(always)]
+    pub fn used_here(&mut self) {}
+
+    #[inline(always)]
+    pub fn downgrade(self, _: Access) {}
+
+    #[inline(always)]
+    pub fn end(self) {}
+}
+
+pub(super) struct Vigil;
+
+impl Vigil {
+    #[inline(always)]
+    pub(super) fn new(_: Ask) -> Self {
+        Self
+    }
+
+    #[inline(always)]
+    pub(super) fn with_limit(self, _: &WaitLimit<'_>) -> Self {
+        self
+    }
+
+    #[inline(always)]
+    pub(super) fn poll<F: Future>(
+        &mut self,
+        future: Pin<&mut F>,
+        cx: &mut Context<'_>,
+    ) -> Poll<(F::Output, Ask)> {
+        future.poll(cx).map(|output| (output, Ask(())))
+    }
+}
+
+#[inline(always)]
+pub(crate) fn under_limit<R>(_: &WaitLimit<'_>, poll: impl FnOnce() -> R) -> R {
+    poll()
+}
+
+#[inline(always)]
+pub(crate) fn without_limit<R>(poll: impl FnOnce() -> R) -> R {
+    poll()
+}

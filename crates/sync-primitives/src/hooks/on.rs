@@ -1,0 +1,257 @@
+//! The hooks that record. `off.rs` has the same signatures.
+
+use std::{
+    cell::Cell,
+    panic::Location,
+    pin::Pin,
+    sync::atomic::{AtomicU64, Ordering::Relaxed},
+    task::{Context, Poll},
+};
+
+use super::{Access, Kind};
+use crate::{
+    WaitError, WaitLimit,
+    diagnostics::record::{self, Actor, Manner, Request, Site, Ticket, Waiting},
+    thread_id,
+    wait_queue::{self, Protocol, Turn},
+};
+
+/// A construct's identity. It moves with the construct, and no later one at its address shares it.
+#[derive(Debug)]
+pub struct Probe {
+    site: Site,
+    /// Zero until the first use, since a `const fn` cannot draw a number.
+    number: AtomicU64,
+}
+
+impl Probe {
+    /// For a construct that the caller is making.
+    #[inline]
+    #[track_caller]
+    pub const fn new(kind: Kind) -> Self {
+        let place = Location::caller();
+        Self {
+            site: Site { kind, place },
+            number: AtomicU64::new(0),
+        }
+    }
+
+    /// The caller's wish for `access`. It records nothing yet.
+    #[inline]
+    #[track_caller]
+    pub fn ask(&self, access: Access) -> Ask {
+        // Relaxed, here and below: the number publishes nothing, and changes only once.
+        let number = match self.number.load(Relaxed) {
+            0 => self.draw_number(),
+            number => number,
+        };
+        Ask(Request {
+            site: self.site,
+            number,
+            entry: 0,
+            hash: 0,
+            access,
+            place: Location::caller(),
+            manner: Manner::Blocking,
+        })
+    }
+
+    #[cold]
+    fn draw_number(&self) -> u64 {
+        // Too wide to wrap in any process's life.
+        static NEXT: AtomicU64 = AtomicU64::new(1);
+        let fresh = NEXT.fetch_add(1, Relaxed);
+        let taken = self.number.compare_exchange(0, fresh, Relaxed, Relaxed);
+        taken.err().unwrap_or(fresh)
+    }
+}
+
+/// One call's wish for a construct.
+#[derive(Clone, Copy, Debug)]
+pub struct Ask(Request);
+
+impl Ask {
+    /// Narrows it to one key of a table of locks. `entry` tells the key from all others that are in
+    /// use, and `hash` is the same each time that the key comes back.
+    #[inline]
+    pub fn for_key(self, entry: usize, hash: u64) -> Self {
+        Self(Request {
+            entry,
+            hash,
+            ..self.0
+        })
+    }
+
+    /// [`wait_queue::wait`].
+    #[inline]
+    pub fn wait<P: Protocol>(self, protocol: P) -> P::Output {
+        self.wait_within(protocol, WaitLimit::NONE)
+            .expect("only a limit fails a wait")
+    }
+
+    /// [`wait`](Self::wait), for a lock that has a `shortcut` to take when nothing is recorded.
+    #[inline]
+    pub fn wait_or<P: Protocol>(
+        self,
+        protocol: impl FnOnce() -> P,
+        _shortcut: impl FnOnce() -> P::Output,
+    ) -> P::Output {
+        self.wait(protocol())
+    }
+
+    /// [`wait_queue::wait_within`].
+    #[inline]
+    pub fn wait_within<'a, P: Protocol>(
+        self,
+        mut protocol: P,
+        limit: impl Into<WaitLimit<'a>>,
+    ) -> Result<P::Output, WaitError> {
+        let limit = limit.into();
+        if limit.is_cancelled() {
+            return Err(WaitError::Cancelled);
+        }
+        if record::is_checking_order() && !is_limit(&limit) {
+            record::note_order(&self.0);
+        }
+        match protocol.try_now(Turn::NEWCOMER) {
+            Some(output) => Ok(output),
+            None => self.wait_contended(protocol, limit),
+        }
+    }
+
+    #[cold]
+    fn wait_contended<P: Protocol>(
+        self,
+        protocol: P,
+        limit: WaitLimit<'_>,
+    ) -> Result<P::Output, WaitError> {
+        if limit.is_timed_out() {
+            return Err(WaitError::TimedOut);
+        }
+        let waiting = Waiting::begin(self.0, is_limit(&limit));
+        wait_queue::wait_within(protocol, limit).inspect(|_| waiting.succeed())
+    }
+
+    /// Counts an acquisition of something that nobody owns.
+    #[inline]
+    pub fn count(self) {
+        record::count(&self.0);
+    }
+
+    /// Counts an acquisition, which must have been made, and puts the hold on record.
+    #[inline]
+    pub fn hold(self) -> Held {
+        let thread = thread_id::current().get();
+        let ticket = record::begin_hold(&self.0, thread);
+        Held { ticket, thread }
+    }
+}
+
+/// A hold that is on record.
+#[derive(Clone, Copy, Debug)]
+pub struct Held {
+    ticket: Ticket,
+    thread: usize,
+}
+
+impl Held {
+    /// Stands for a hold that is not on record.
+    pub const NONE: Self = Self {
+        ticket: Ticket::NONE,
+        thread: 0,
+    };
+
+    /// The guard is being borrowed mutably, which shows where it has moved to.
+    #[inline]
+    pub fn used_here(&mut self) {
+        let thread = thread_id::current().get();
+        if std::mem::replace(&mut self.thread, thread) != thread {
+            record::amend_hold(self.ticket, |hold| hold.thread = thread);
+        }
+    }
+
+    /// Call it before the lock is weakened to `access`.
+    pub fn downgrade(self, access: Access) {
+        record::amend_hold(self.ticket, |hold| hold.request.access = access);
+    }
+
+    /// Call it before the lock is released.
+    #[inline]
+    pub fn end(self) {
+        record::end_hold(self.ticket);
+    }
+}
+
+/// Keeps the record of a future's wait in step with its polls.
+pub(super) struct Vigil {
+    request: Request,
+    has_own_limit: bool,
+    waiting: Option<Waiting>,
+}
+
+impl Vigil {
+    #[inline]
+    pub(super) fn new(ask: Ask) -> Self {
+        Self {
+            request: ask.0,
+            has_own_limit: false,
+            waiting: None,
+        }
+    }
+
+    pub(super) fn with_limit(mut self, limit: &WaitLimit<'_>) -> Self {
+        self.has_own_limit = is_limit(limit);
+        self
+    }
+
+    pub(super) fn poll<F: Future>(
+        &mut self,
+        future: Pin<&mut F>,
+        cx: &mut Context<'_>,
+    ) -> Poll<(F::Output, Ask)> {
+        // Both are found anew in each poll: a future can change hands, and outlive a `within`.
+        self.request.manner = Actor::manner_of(cx.waker());
+        let is_limited = self.has_own_limit || IS_UNDER_LIMIT.get();
+        if self.waiting.is_none() && !is_limited && record::is_checking_order() {
+            record::note_order(&self.request);
+        }
+        let polled = future.poll(cx);
+        match (&polled, &mut self.waiting) {
+            (Poll::Ready(_), waiting) => waiting.take().map_or((), Waiting::succeed),
+            (Poll::Pending, Some(waiting)) => waiting.renew(self.request, is_limited),
+            (Poll::Pending, none) => *none = Some(Waiting::begin(self.request, is_limited)),
+        }
+        polled.map(|output| (output, Ask(self.request)))
+    }
+}
+
+#[inline]
+fn is_limit(limit: &WaitLimit<'_>) -> bool {
+    limit.token().is_some() || limit.deadline().is_some()
+}
+
+thread_local! {
+    // It has no destructor, so it can still be read from those of other thread-locals.
+    static IS_UNDER_LIMIT: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Runs a poll whose waits `limit` can end from outside.
+pub(crate) fn under_limit<R>(limit: &WaitLimit<'_>, poll: impl FnOnce() -> R) -> R {
+    poll_as_limited(IS_UNDER_LIMIT.get() || is_limit(limit), poll)
+}
+
+/// Runs a poll that no limit further up this thread's stack can end.
+pub(crate) fn without_limit<R>(poll: impl FnOnce() -> R) -> R {
+    poll_as_limited(false, poll)
+}
+
+fn poll_as_limited<R>(is_limited: bool, poll: impl FnOnce() -> R) -> R {
+    struct Restore(bool);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            IS_UNDER_LIMIT.set(self.0);
+        }
+    }
+    let _restore = Restore(IS_UNDER_LIMIT.replace(is_limited));
+    poll()
+}
