@@ -2,6 +2,7 @@
 
 mod barrier;
 mod countdown;
+mod diagnostics;
 mod event;
 mod keyed;
 mod ladder;
@@ -21,5 +22,6 @@ fn main() {
         countdown::cases,
         barrier::cases,
         ladder::cases,
+        diagnostics::cases,
     ]);
 }

@@ -1,5 +1,6 @@
 //! Benchmarks of sync-rw, one module per construct.
 
+mod diagnostics;
 mod read_mostly;
 mod reentrant;
 mod rwlock;
@@ -13,5 +14,6 @@ fn main() {
         read_mostly::cases,
         reentrant::cases,
         scheduler::cases,
+        diagnostics::cases,
     ]);
 }
