@@ -16,6 +16,7 @@ use sync_hybrid::{Mutex, Semaphore, diagnostics};
 const WORKERS: usize = 4;
 const REQUESTS: usize = 25;
 
+/// Runs the workers, prints the table, and saves the trace in `trace`.
 pub fn run(trace: &Path) -> io::Result<()> {
     let connections = Semaphore::new(WORKERS - 1);
     let journal = Mutex::new(Vec::new());

@@ -26,6 +26,7 @@ async fn audit() {
     let _accounts = ACCOUNTS.lock_async().await;
 }
 
+/// Starts the two, and prints the first report.
 pub fn main() -> Result<(), Box<dyn Error>> {
     let (sender, reports) = mpsc::channel();
     let _watchdog = Watchdog::start(Duration::from_millis(50), move |deadlock| {

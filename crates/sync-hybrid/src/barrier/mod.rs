@@ -191,7 +191,7 @@ impl Barrier {
 
     #[inline]
     fn seats(&self) -> MutexGuard<'_, Seats> {
-        self.seats.lock_ignoring_poison()
+        self.seats.lock_unrecorded()
     }
 
     fn arrive(&self, limit: WaitLimit<'_>) -> Result<Arrival<'_>, BarrierError> {

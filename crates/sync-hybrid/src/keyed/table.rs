@@ -130,7 +130,7 @@ impl<K> Shard<K> {
 
     #[inline]
     fn change<R>(&self, change: impl FnOnce(&mut Entries<K>) -> R) -> R {
-        let mut entries = self.entries.lock_ignoring_poison();
+        let mut entries = self.entries.lock_unrecorded();
         let result = change(&mut entries);
         self.len.store(entries.index.len(), Relaxed);
         result
@@ -160,7 +160,7 @@ impl<K> Table<K> {
         Q: Hash + Eq + ?Sized,
     {
         let hash = self.hash(key);
-        let entries = self.shard(hash).entries.lock_ignoring_poison();
+        let entries = self.shard(hash).entries.lock_unrecorded();
         let is_match = |slot: &Slot<K>| slot.entry().key.borrow() == key;
         Some(look(&entries.index.find(hash, is_match)?.entry().lock))
     }

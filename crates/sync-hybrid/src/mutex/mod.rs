@@ -129,6 +129,17 @@ impl<T: ?Sized> Mutex<T> {
             .then(move |((), ask)| MutexGuard(unsafe { Hold::new(self, ask) }.unpoisoned()))
     }
 
+    /// For a mutex inside another construct, which `diagnostics` should not show. It ignores poison.
+    #[inline]
+    pub(crate) fn lock_unrecorded(&self) -> MutexGuard<'_, T> {
+        sync_primitives::wait_queue::wait(self.core.raw.acquire());
+        MutexGuard(Hold {
+            mutex: self,
+            entry: Entry::now(),
+            held: Held::NONE,
+        })
+    }
+
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub(crate) fn ask(&self) -> Ask {

@@ -26,11 +26,11 @@ pub fn statistics() -> Statistics {
         acquisitions: sum.acquisitions,
         contended: sum.contended,
         abandoned: sum.waits.count - sum.contended,
-        total_wait: sum.waits.total,
-        longest_wait: sum.waits.longest,
-        shortest_hold: (sum.holds.count > 0).then_some(sum.holds.shortest),
-        longest_hold: (sum.holds.count > 0).then_some(sum.holds.longest),
-        total_hold: sum.holds.total,
+        total_wait: Duration::from_nanos_u128(sum.waits.total),
+        longest_wait: Duration::from_nanos(sum.waits.longest),
+        shortest_hold: (sum.holds.count > 0).then_some(Duration::from_nanos(sum.holds.shortest)),
+        longest_hold: (sum.holds.count > 0).then_some(Duration::from_nanos(sum.holds.longest)),
+        total_hold: Duration::from_nanos_u128(sum.holds.total),
     };
     let mut sites: Vec<_> = sums.into_iter().map(row).collect();
     sites.sort_by_key(|site| Reverse((site.total_wait, site.total_hold)));

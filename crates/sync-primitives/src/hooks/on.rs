@@ -140,7 +140,10 @@ impl Ask {
 
     /// Counts an acquisition, which must have been made, and puts the hold on record.
     #[inline]
-    pub fn hold(self) -> Held {
+    pub fn hold(mut self) -> Held {
+        if self.0.access == Access::Upgrade {
+            self.0.access = Access::Exclusive;
+        }
         let thread = thread_id::current().get();
         let ticket = record::begin_hold(&self.0, thread);
         Held { ticket, thread }
@@ -165,7 +168,7 @@ impl Held {
     #[inline]
     pub fn used_here(&mut self) {
         let thread = thread_id::current().get();
-        if std::mem::replace(&mut self.thread, thread) != thread {
+        if std::mem::replace(&mut self.thread, thread) != thread && self.ticket != Ticket::NONE {
             record::amend_hold(self.ticket, |hold| hold.thread = thread);
         }
     }
@@ -178,7 +181,9 @@ impl Held {
     /// Call it before the lock is released.
     #[inline]
     pub fn end(self) {
-        record::end_hold(self.ticket);
+        if self.ticket != Ticket::NONE {
+            record::end_hold(self.ticket);
+        }
     }
 }
 

@@ -58,9 +58,11 @@ fn the_waiter_leaves_its_tokens_tasks_to_the_canceller() {
 }
 
 #[test]
+#[cfg_attr(feature = "diagnostics", ignore = "it needs an event at every byte")]
 fn a_waker_leaked_at_the_monitors_address_runs_only_inside() {
     type Data = Monitor<Cell<u8>>;
     #[repr(C)]
+    #[allow(clippy::large_enum_variant, reason = "only with `diagnostics`")]
     enum Place {
         Events([AutoResetEvent; size_of::<Data>()]),
         Monitor(Data),

@@ -185,21 +185,22 @@ impl Actor {
     }
 }
 
-/// The sum and the extremes of some lengths of time.
+/// The sum and the extremes of some lengths of time, in nanoseconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Lengths {
     pub(crate) count: u64,
-    pub(crate) total: Duration,
-    pub(crate) shortest: Duration,
-    pub(crate) longest: Duration,
+    pub(crate) total: u128,
+    pub(crate) shortest: u64,
+    pub(crate) longest: u64,
 }
 
 impl Lengths {
     #[inline]
     pub(crate) fn add(&mut self, length: Duration) {
+        let length = u64::try_from(length.as_nanos()).unwrap_or(u64::MAX);
         self.merge(Self {
             count: 1,
-            total: length,
+            total: length.into(),
             shortest: length,
             longest: length,
         });
@@ -211,7 +212,7 @@ impl Lengths {
             self.shortest = other.shortest;
         }
         self.count += other.count;
-        self.total = self.total.saturating_add(other.total);
+        self.total += other.total;
         self.longest = self.longest.max(other.longest);
     }
 }

@@ -16,11 +16,7 @@ pub(super) use facts::{Hold, Place, Tally, Wait};
 pub(crate) use orders::is_checking_order;
 use store::{List, Map, Slab, Stub, scatter};
 
-use crate::{
-    hooks::Access,
-    thread_id,
-    word_lock::{WordGuard, WordLock},
-};
+use crate::{SpinLock, SpinLockGuard, thread_id};
 
 const SHARDS: usize = 64;
 /// How many holds, and how many waits, a shard keeps.
@@ -33,8 +29,9 @@ struct Shard {
     tallies: Map<Site, Tally>,
 }
 
-static RECORD: [WordLock<Shard>; SHARDS] = [const {
-    WordLock::new(Shard {
+/// Spin locks, whose unlock is a plain store: each hold takes one twice, and seldom meets a rival.
+static RECORD: [SpinLock<Shard>; SHARDS] = [const {
+    SpinLock::new(Shard {
         holds: Slab::new(),
         waits: Slab::new(),
         tallies: Map::new(),
@@ -60,7 +57,7 @@ impl Ticket {
     };
 
     #[inline]
-    fn lock(self) -> WordGuard<'static, Shard> {
+    fn lock(self) -> SpinLockGuard<'static, Shard> {
         RECORD[self.shard % SHARDS].lock()
     }
 }
@@ -71,18 +68,16 @@ pub(crate) fn count(request: &Request) {
     tally.acquisitions += 1;
 }
 
+#[inline]
 pub(crate) fn begin_hold(request: &Request, thread: usize) -> Ticket {
     Actor::introduce();
-    let (mut request, since) = (*request, Instant::now());
-    if request.access == Access::Upgrade {
-        request.access = Access::Exclusive;
-    }
+    let since = Instant::now();
     let index = shard_of(request.manner, thread);
     let mut shard = RECORD[index].lock();
     let tally = shard.tallies.get_or_insert(request.site, Tally::default);
     tally.acquisitions += 1;
     let stub = shard.holds.insert(Hold {
-        request,
+        request: *request,
         thread,
         since,
     });
@@ -97,13 +92,16 @@ pub(crate) fn amend_hold(ticket: Ticket, amend: impl FnOnce(&mut Hold)) {
 pub(crate) fn end_hold(ticket: Ticket) {
     let now = Instant::now();
     let mut shard = ticket.lock();
-    let Some(&Hold { request, since, .. }) = shard.holds.remove(ticket.stub) else {
-        return;
-    };
-    let tally = shard.tallies.get_or_insert(request.site, Tally::default);
-    tally.holds.add(now - since);
-    drop(shard);
-    spans::note(spans::Phase::Hold, &request, since, now);
+    let Shard { holds, tallies, .. } = &mut *shard;
+    if let Some(hold) = holds.remove(ticket.stub) {
+        let tally = tallies.get_or_insert(hold.request.site, Tally::default);
+        tally.holds.add(now - hold.since);
+        if spans::is_recording() {
+            let hold = *hold;
+            drop(shard);
+            spans::keep(spans::Phase::Hold, &hold.request, hold.since, now);
+        }
+    }
 }
 
 /// Notes that whatever the caller holds comes before `next`.
@@ -172,14 +170,16 @@ impl Drop for Waiting {
         tally.contended += u64::from(self.has_succeeded);
         tally.waits.add(now - self.since);
         drop(shard);
-        spans::note(spans::Phase::Wait, &self.request, self.since, now);
+        if spans::is_recording() {
+            spans::keep(spans::Phase::Wait, &self.request, self.since, now);
+        }
     }
 }
 
 /// The holds, and the waits that only a release can end, as they all were at one instant.
 pub(super) fn snapshot() -> (Vec<Hold>, Vec<(Ticket, Wait)>) {
     let (mut holds, mut waits) = (List::new(), List::new());
-    let shards = RECORD.each_ref().map(WordLock::lock);
+    let shards = RECORD.each_ref().map(SpinLock::lock);
     for (index, shard) in shards.iter().enumerate() {
         holds.extend(shard.holds.iter().map(|(_, hold)| *hold));
         let endless = shard.waits.iter().filter(|(_, wait)| !wait.is_limited);

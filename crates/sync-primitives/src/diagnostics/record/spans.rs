@@ -50,25 +50,24 @@ pub(crate) fn stop() {
 }
 
 #[inline]
-pub(super) fn note(phase: Phase, request: &Request, start: Instant, end: Instant) {
-    if IS_ON.load(Relaxed) {
-        keep(&Span {
-            phase,
-            request: *request,
-            actor: Actor::current(),
-            start,
-            end,
-        });
-    }
+pub(super) fn is_recording() -> bool {
+    IS_ON.load(Relaxed)
 }
 
 #[cold]
-fn keep(span: &Span) {
+pub(super) fn keep(phase: Phase, &request: &Request, start: Instant, end: Instant) {
+    let span = Span {
+        phase,
+        request,
+        actor: Actor::current(),
+        start,
+        end,
+    };
     let ring = &mut *RING.lock();
     if ring.spans.len() < MOST_SPANS {
-        ring.spans.push(*span);
+        ring.spans.push(span);
     } else {
-        ring.spans[(ring.overwritten % MOST_SPANS as u64) as usize] = *span;
+        ring.spans[(ring.overwritten % MOST_SPANS as u64) as usize] = span;
         ring.overwritten += 1;
     }
 }
