@@ -82,7 +82,7 @@ impl<T: ?Sized> MonitorGuard<'_, T> {
     where
         T: MonitorData<Kind>,
     {
-        let (limit, pulses) = (limit.into(), self.pulses);
+        let (limit, pulses, ask) = (limit.into(), self.pulses, self.inner.level.ask());
         assert!(
             !(self.inner.level.is_nested() && T::is_lent(self)),
             "cannot wait on a `Monitor` while its data is borrowed through an outer guard"
@@ -92,7 +92,7 @@ impl<T: ?Sized> MonitorGuard<'_, T> {
         // SAFETY: only the wait queue runs meanwhile, and it calls no waker but those of other
         // blocked threads. `MonitorData` answers for borrows through outer guards.
         wait_queue::defer_task_wakers(|| unsafe {
-            self.inner.level.suspend(|release| {
+            self.inner.level.suspend(ask, |release| {
                 let mut pulsed = pulses.notified(release);
                 let outcome = wait_queue::wait_within(&mut pulsed, limit);
                 // A wait that failed before it queued has no reason to let go.

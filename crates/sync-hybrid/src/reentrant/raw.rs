@@ -169,15 +169,21 @@ impl<'a> Level<'a> {
     ///
     /// Once it has dropped its argument, `wait` uses no level of this lock and nothing that the
     /// lock protects. The argument does not outlive `wait`.
-    #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub(crate) unsafe fn suspend<R>(&mut self, wait: impl FnOnce(Release<'_>) -> R) -> R {
+    pub(crate) unsafe fn suspend<R>(&mut self, ask: Ask, wait: impl FnOnce(Release<'_>) -> R) -> R {
         let lock = self.lock;
         let _restore = Restore {
             lock,
             nested: lock.nested(),
-            ask: lock.ask(),
+            ask,
         };
         wait(Release(lock))
+    }
+
+    /// For [`suspend`](Self::suspend), which takes the lock again on the caller's behalf.
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub(crate) fn ask(&self) -> Ask {
+        self.lock.ask()
     }
 }
 
