@@ -28,3 +28,12 @@ pub use rng::Rng;
 pub use scale::scaled;
 pub use task::{CountingWaker, poll_once, poll_with};
 pub use watchdog::{Watchdog, not_run, wait_until, watchdog};
+
+/// Runs the samples in the manual as tests.
+#[cfg(doctest)]
+mod manual {
+    #[doc = include_str!("../../README.md")]
+    struct Readme;
+    #[doc = include_str!("../../docs/waiting.md")]
+    struct Waiting;
+}

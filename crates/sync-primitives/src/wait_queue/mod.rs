@@ -25,6 +25,8 @@
 //!   moment. Use it for whatever is *announced*: events, notifications, phases.
 //!
 //! All of it is safe code. A mistaken protocol can hang its waiters, but cannot corrupt the table.
+//! For the same reason anyone may nudge or grant under any key, so never let `unsafe` code rest on a
+//! wake-up alone: check the construct's state.
 //!
 //! # A gate that opens once
 //!
