@@ -6,6 +6,7 @@ mod pipe;
 mod queue;
 mod sequence;
 mod stack;
+mod workload;
 
 fn main() {
     benches::main(&[
@@ -15,5 +16,6 @@ fn main() {
         bag::cases,
         map::cases,
         pipe::cases,
+        workload::cases,
     ]);
 }

@@ -55,7 +55,7 @@ pub fn run(workspace: &Workspace, mut args: Args) -> Result {
 
 fn clippy(workspace: &Workspace) -> Result {
     let libraries = Selection::of(workspace.libraries());
-    let mut under_loom = loom::cargo_under_loom(workspace, "clippy --all-targets");
+    let mut under_loom = loom::cargo_under_loom(workspace, "clippy --lib --test loom");
     under_loom.args(libraries.package_args());
     let mut portable = cargo_portable(workspace, "clippy");
     portable.args(libraries.package_args());

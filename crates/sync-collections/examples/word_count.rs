@@ -13,10 +13,6 @@
 //! Both pipes are bounded, so a slow stage holds back the one before it, and the text in flight
 //! stays small however large the folder is. Each stage completes its output when its input ends.
 
-// tokio has no runtime under loom.
-#![cfg_attr(loom, no_main)]
-#![cfg(not(loom))]
-
 use std::collections::HashMap;
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, Read, Write};

@@ -40,6 +40,7 @@
 //! |---|---|
 //! | `serde` | `Serialize` and `Deserialize` for every collection |
 //! | `stream` | `BlockingCollection::stream` |
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod backoff;
 mod bag;

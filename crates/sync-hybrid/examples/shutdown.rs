@@ -2,10 +2,6 @@
 //! countdown tells when they have.
 //!
 //! `cargo run -p sync-hybrid --example shutdown`
-// A build for the loom models has no tokio.
-#![cfg_attr(loom, no_main)]
-#![cfg(not(loom))]
-
 use std::{error::Error, sync::Arc, thread, time::Duration};
 
 use sync_hybrid::{CancellationToken, CountdownError, CountdownEvent, within};

@@ -18,6 +18,7 @@
 //! assert_eq!(LOG.lock().len(), 2);
 //! # Ok::<(), WaitError>(())
 //! ```
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 #[cfg(all(feature = "lock_api", not(loom)))]
 pub mod lock_api;
@@ -48,3 +49,7 @@ pub use sync_primitives::{
     CancellationToken, Lock, WaitError, WaitLimit, Waitable, block_on, wait_any, wait_any_async,
     within,
 };
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -47,6 +47,7 @@
 //! that is being polled or dropped. So another task on the same thread simply waits. A cycle that
 //! passes through another thread or task is an ordinary deadlock, and so is blocking the only
 //! thread that could poll an async initializer.
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod lazy;
 mod local_lazy;

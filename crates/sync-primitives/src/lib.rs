@@ -27,6 +27,7 @@
 //! | swap one lock for another in generic code | [`Lock`] |
 //! | name a deadlock or a hot lock | `diagnostics`, with the feature of that name |
 //! | go lower | [`futex`], [`SpinWait`], [`SpinLock`] |
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 #[cfg(all(feature = "diagnostics", not(loom)))]
 pub mod diagnostics;
@@ -77,3 +78,7 @@ use thread_waker::ThreadWaker;
 pub use token::{CancellationToken, DropGuard, Registration};
 pub use wait_any::{Waitable, wait_any, wait_any_async};
 pub use within::within;
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
