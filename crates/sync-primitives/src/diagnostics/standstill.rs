@@ -58,8 +58,9 @@ mod linux {
         let command = operation & !(libc::FUTEX_PRIVATE_FLAG | libc::FUTEX_CLOCK_REALTIME);
         let is_wait = [libc::FUTEX_WAIT, libc::FUTEX_WAIT_BITSET].contains(&command);
         // Another process could end a wait that is not private, unless it is a join, which expects
-        // the number of a thread.
-        let is_ours = operation & libc::FUTEX_PRIVATE_FLAG != 0 || threads.contains(&expected);
+        // the number of a thread. A lock's word is often 1 or 2, and in a container so is a thread's.
+        let is_join = expected > 2 && threads.contains(&expected);
+        let is_ours = operation & libc::FUTEX_PRIVATE_FLAG != 0 || is_join;
         Some(is_futex && is_wait && is_ours && !has_timeout)
     }
 
@@ -85,6 +86,14 @@ mod linux {
             assert_eq!(futex("0x1000 0x81 0x2 0x0 0x0"), Some(false));
             assert_eq!(sleeps_for_good("0 0x0 0x80 0x2 0x0", &[7]), Some(false));
             assert_eq!(sleeps_for_good("running", &[7]), None);
+        }
+
+        #[test]
+        fn a_lock_shared_between_processes_is_no_join_in_a_container() {
+            for word in [1, 2] {
+                let call = format!("{} 0x1000 0x0 {word:#x} 0x0 0x0", libc::SYS_futex);
+                assert_eq!(sleeps_for_good(&call, &[1, 2, 3]), Some(false));
+            }
         }
 
         #[test]
