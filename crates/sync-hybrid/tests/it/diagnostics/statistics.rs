@@ -27,7 +27,10 @@ fn waits_and_holds_are_counted_and_timed() {
         thread::scope(|scope| {
             let _held = hot.lock();
             scope.spawn(|| drop(hot.lock()));
-            scope.spawn(|| drop(block_on(hot.lock_async())));
+            // A task's wait is timed from the end of its first poll, which its queueing does not show.
+            let mut task = Box::pin(hot.lock_async());
+            assert!(poll_once(task.as_mut()).is_pending());
+            scope.spawn(|| drop(block_on(task)));
             await_waiters(&hot, 2);
             assert!(hot.try_lock().is_none());
             assert!(hot.lock_within(BRIEF).is_err());
