@@ -31,6 +31,11 @@ pub fn light() {
 /// refuses: an old kernel, or a sandbox.
 #[must_use]
 pub fn heavy() -> bool {
+    // In a model the fence below does all the ordering, so a refusal must come before it.
+    #[cfg(loom)]
+    if !crate::model::grants_barriers() {
+        return false;
+    }
     // Pairs with the fence in `light`.
     fence(SeqCst);
     os::fence_every_thread()
@@ -118,9 +123,6 @@ mod os {
     pub(super) const PRESENT: bool = false;
 
     pub(super) fn fence_every_thread() -> bool {
-        #[cfg(loom)]
-        return crate::model::grants_barriers();
-        #[cfg(not(loom))]
         true
     }
 }
