@@ -13,7 +13,7 @@ use std::num::NonZeroUsize;
 use std::ptr::{self, NonNull};
 
 use sync_primitives::barrier;
-use sync_primitives::shim::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
+use sync_primitives::shim::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use sync_primitives::shim::atomic::{AtomicBool, AtomicPtr, AtomicUsize, fence};
 use sync_primitives::shim::thread_local;
 
@@ -136,8 +136,9 @@ impl Record {
         loop {
             // SAFETY: `new` is still private, and `first` is null or published for ever.
             unsafe { (*new).next = first.as_ref() };
-            // Release and acquire: pair with `records`, and with this exchange on other threads.
-            match RECORDS.compare_exchange(first, new, AcqRel, Acquire) {
+            // Release: pairs with `records`, and with the Acquire of a failure here, after which
+            // the other thread's record is referred to.
+            match RECORDS.compare_exchange(first, new, Release, Acquire) {
                 // SAFETY: it is never freed, and from now on only shared.
                 Ok(_) => return unsafe { &*new },
                 Err(current) => first = current,
