@@ -20,8 +20,11 @@ impl<'a> Selection<'a> {
         for word in args.words()? {
             match workspace.package(&word) {
                 Ok(package) => selection.packages.push(package),
-                // No test has a hyphen in its name, so this is a misspelt crate.
-                Err(error) if word.contains('-') => return Err(error),
+                // No test has a hyphen in its name, and a mutant has more than that, so this is a
+                // misspelt crate.
+                Err(error) if word.contains('-') && !word.contains([' ', '/']) => {
+                    return Err(error);
+                }
                 Err(_) => selection.filters.push(word),
             }
         }

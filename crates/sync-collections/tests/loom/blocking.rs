@@ -256,6 +256,18 @@ fn the_counts_order_a_stores_calls() {
     });
 }
 
+/// The count is the same at the take's exchange as at its load, but the item is another.
+#[test]
+fn the_counts_order_a_take_that_is_overtaken() {
+    model::check(|| {
+        let pipe = bare();
+        pipe.add(1).unwrap();
+        let other = spawn_on(&pipe, |pipe| pipe.try_take().map(|_| pipe.add(2).unwrap()));
+        let taken = pipe.try_take();
+        assert_eq!(other.join().unwrap().is_ok(), taken != Ok(1));
+    });
+}
+
 #[test]
 fn a_refused_add_frees_its_place_and_lets_the_collection_complete() {
     model::check(|| {
@@ -266,5 +278,30 @@ fn a_refused_add_frees_its_place_and_lets_the_collection_complete() {
         pipe.complete_adding();
         assert_eq!(pipe.take(), Err(TakeError::Completed));
         assert!(refused.join().unwrap().is_err());
+    });
+}
+
+/// Accepts every item, and keeps none.
+struct Sieve;
+
+impl ProducerConsumer<u8> for Sieve {
+    fn try_add(&self, _: u8) -> Result<(), u8> {
+        Ok(())
+    }
+
+    fn try_take(&self) -> Option<u8> {
+        None
+    }
+}
+
+#[test]
+fn the_place_of_an_item_that_the_store_lost_goes_to_an_adder() {
+    model::check(|| {
+        let pipe = BlockingCollection::with_store(Sieve, Some(1));
+        pipe.add(1).unwrap();
+        let (task, mut adder) = (testkit::CountingWaker::new(), pin!(pipe.add_async(2)));
+        assert_eq!(task.poll(adder.as_mut()), Pending);
+        testkit::assert_panics("has lost an item", || pipe.try_take());
+        assert_eq!((task.wakes(), poll(adder)), (1, Ready(Ok(()))));
     });
 }

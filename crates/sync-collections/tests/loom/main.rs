@@ -2,5 +2,6 @@
 #![cfg(loom)]
 
 mod blocking;
+mod causes;
 mod map;
 mod sequences;

@@ -10,6 +10,7 @@ use std::{
 use loom::thread;
 use sync_hybrid::{Condvar, Mutex, block_on};
 use sync_primitives::model::{self, check, check_bounded};
+use testkit::poll_once;
 
 #[derive(Default)]
 struct Shared {
@@ -110,5 +111,21 @@ fn a_notification_that_races_a_timeout_reaches_exactly_one() {
         drop(guard);
         let second_still_waits = notifier.join().unwrap();
         assert_eq!(result.is_ok(), second_still_waits);
+    });
+}
+
+#[test]
+fn a_future_dropped_while_it_waits_for_the_mutex_passes_its_notification_on() {
+    check(|| {
+        let shared = Arc::<Shared>::default();
+        let mut first = Box::pin(shared.changed.wait_async(shared.ready.lock()));
+        assert!(poll_once(first.as_mut()).is_pending());
+        let waiter = shared.spawn(Shared::as_thread);
+        let mut ready = shared.ready.lock();
+        *ready = true;
+        shared.changed.notify_one();
+        assert!(poll_once(first.as_mut()).is_pending());
+        drop((first, ready));
+        waiter.join().unwrap();
     });
 }

@@ -172,3 +172,16 @@ fn wait_any_consumes_one_of_two_auto_signals() {
         assert!(!scene.it[taken].is_set() && scene.it[1 - taken].is_set());
     });
 }
+
+#[test]
+fn a_newcomer_cannot_take_the_auto_signal_of_a_waiter() {
+    check(|| {
+        let scene = Scene::new(AutoResetEvent::new(false));
+        let mut wait = pin!(scene.it.wait_async());
+        assert!(poll_once(wait.as_mut()).is_pending());
+        let setter = scene.spawn(|scene| scene.it.set());
+        let newcomer = scene.spawn(|scene| scene.it.try_wait());
+        setter.join().unwrap();
+        assert!(!newcomer.join().unwrap() && poll_once(wait).is_ready());
+    });
+}

@@ -145,6 +145,20 @@ fn an_audit_reserves_the_lock<L: Exclusive>() {
     });
 }
 
+fn an_audit_speaks_for_a_waiter_that_has_not_run<L: Exclusive>() {
+    check(|| {
+        model::always_audit();
+        let lock = L::make();
+        let guard = lock.attempt();
+        let mut waiter = pin!(lock.future());
+        assert!(!poll_once(waiter.as_mut()));
+        drop(guard);
+        assert!(lock.attempt().is_some(), "one newcomer overtakes");
+        assert!(lock.attempt().is_none(), "it is reserved");
+        assert!(poll_once(waiter));
+    });
+}
+
 /// `leaver` waits beside a patient thread, and `end` ends its wait just before the release.
 fn one_gives_up<L: Exclusive>(
     leaver: impl FnOnce(&Counter<L>) -> bool + 'static,
@@ -268,6 +282,7 @@ for_both!(
     three_parties,
     a_loser_that_is_not_overdue,
     an_audit_reserves_the_lock,
+    an_audit_speaks_for_a_waiter_that_has_not_run,
     a_thread_times_out,
     a_task_times_out,
     a_thread_is_cancelled,
@@ -341,6 +356,20 @@ fn semaphore_serves_requests_of_different_sizes() {
         block_on(large).forget();
         small.join().unwrap();
         assert_eq!(semaphore.available(), 0);
+    });
+}
+
+#[test]
+fn semaphore_serves_a_small_request_when_the_large_one_ahead_leaves() {
+    check(|| {
+        let semaphore = Arc::new(Semaphore::new(0));
+        let mut large = Box::pin(semaphore.acquire_many_async(2));
+        assert!(!poll_once(std::pin::Pin::new(&mut large)));
+        let this = Arc::clone(&semaphore);
+        let small = thread::spawn(move || this.acquire().forget());
+        semaphore.release(1).unwrap();
+        drop(large);
+        small.join().unwrap();
     });
 }
 

@@ -51,6 +51,18 @@ fn a_nested_wait_gets_its_pulse_and_its_depth_back() {
 }
 
 #[test]
+fn pulse_all_ends_a_wait() {
+    check(|| {
+        let scene = Scene::new(Monitor::new(()));
+        let mut inside = scene.it.enter();
+        let pulser = scene.spawn(|scene| scene.it.enter().pulse_all());
+        inside.wait();
+        drop(inside);
+        pulser.join().unwrap();
+    });
+}
+
+#[test]
 fn a_wait_that_times_out_returns_inside() {
     check(|| {
         let scene = Scene::new(Monitor::new(()));

@@ -105,6 +105,18 @@ fn a_watcher_is_woken() {
     }
 }
 
+/// Loom would not put the watcher first by itself if all that the watcher did was to load.
+#[test]
+fn a_watcher_that_came_first_is_recorded() {
+    check(|| {
+        let (scene, task) = (scene(), testkit::CountingWaker::new());
+        let mut watcher = std::pin::pin!(scene.cell.wait_async());
+        assert!(task.poll(watcher.as_mut()).is_pending());
+        scene.init();
+        assert!(task.wakes() == 1 && poll_once(watcher).is_ready());
+    });
+}
+
 #[test]
 fn waiters_take_over_after_failures() {
     check_bounded(1, || {

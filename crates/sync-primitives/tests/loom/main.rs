@@ -6,3 +6,4 @@
 mod sleeping;
 mod timer;
 mod token;
+mod user_built;

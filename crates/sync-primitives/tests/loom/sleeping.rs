@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use loom::{cell::Cell, thread};
 use sync_primitives::{
-    SpinLock,
+    SpinLock, futex,
     model::{Parker, WordLock, check, check_bounded},
+    shim::atomic::{AtomicU32, Ordering::Relaxed},
 };
 
 #[test]
@@ -39,6 +40,21 @@ fn the_parker_misses_no_notification_and_orders_memory() {
         ours.park(None);
         assert_eq!(ball.get(), 2);
         other.join().unwrap();
+    });
+}
+
+#[test]
+fn wake_all_reaches_every_sleeper() {
+    check(|| {
+        let word = Arc::new(AtomicU32::new(0));
+        let sleepers = [(); 2].map(|()| {
+            let word = Arc::clone(&word);
+            thread::spawn(move || futex::wait(&word, 0))
+        });
+        // Relaxed: `wait` either sees it or is woken.
+        word.store(1, Relaxed);
+        futex::wake_all(&word);
+        sleepers.into_iter().for_each(|one| one.join().unwrap());
     });
 }
 

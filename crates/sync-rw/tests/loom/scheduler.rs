@@ -68,6 +68,12 @@ models! {
         count.add(&pair);
         assert_eq!(count.read(&pair).join().unwrap(), 1);
     };
+    a_job_sees_what_came_before_it_was_submitted: 1 => {
+        // The light barrier of the unlock before it would otherwise publish the job.
+        model::remove_barriers();
+        let (pair, count) = (SchedulerPair::new(1), Count::new());
+        assert_eq!(count.read(&pair).join().unwrap(), 0);
+    };
     every_worker_stops: 1 => drop(SchedulerPair::new(2));
     a_drop_waits_for_the_job: 2 => {
         let (pair, count) = (SchedulerPair::new(1), Count::new());

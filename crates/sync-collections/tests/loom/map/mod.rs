@@ -307,3 +307,14 @@ fn a_waiter_takes_over_from_a_failed_factory() {
         assert_eq!((first != second, read(map, 1)), (true, Some(1)));
     });
 }
+
+/// Without light barriers, only the count of a flight's members shows a latecomer the value.
+#[test]
+fn a_caller_that_finds_a_flight_over_finds_its_value() {
+    model::check(|| {
+        let map = map_of(0);
+        model::remove_barriers();
+        let other = spawn(&map, make_as_task);
+        assert_ne!(make_as_task(&map), other.join().unwrap());
+    });
+}
