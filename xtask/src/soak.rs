@@ -11,7 +11,7 @@ A FILTER is a part of the name of a construct's workload.
 --only     one part: `one-cpu`, `oversubscribed` or `crowds`";
 
 pub fn run(_: &Workspace, mut args: Args) -> Result {
-    let mut soak = cargo("run --profile checked --package soak --");
+    let mut soak = cargo("run --profile soak --package soak --");
     for option in ["--seconds", "--seed", "--only"] {
         if let Some(value) = args.value(option)? {
             soak.args([option, &value]);

@@ -10,10 +10,10 @@ use testkit::{Rng, not_run, watchdog};
 use super::gate::{self, Gate, Opener, Shut};
 use super::queued;
 
-const FEW: usize = 5_000;
-const MANY: usize = 10 * FEW;
-/// A cost per waiter that grows with their number gives 100. Caches alone can give 20.
-const WORST_RATIO: f64 = 50.0;
+const SIZES: [usize; 3] = [500, 5_000, 50_000];
+/// For the largest size over the smallest. A constant cost per waiter gives 100, and one that grows
+/// with their number gives 10,000. Between neighbouring sizes, caches would leave no safe margin.
+const WORST_RATIO: f64 = 2_000.0;
 
 type Scenario = fn(Shut, usize, &mut Rng) -> Option<Duration>;
 
@@ -27,26 +27,33 @@ pub fn report(rng: &mut Rng) {
     if processor_time().is_none() {
         return not_run("the scaling check needs Linux's clock of processor time");
     }
-    println!("\nThe processor time for {MANY} waiters, over that for {FEW}.\n");
+    let [_, few, many] = SIZES;
+    println!("\nThe processor time for {many} waiters, over that for {few}.\n");
     let heading = SCENARIOS.map(|(name, _)| name).join(" | ");
     println!("| construct | {heading} |\n|---|---|---|---|");
     for (name, shut) in gate::ALL {
         let cells = SCENARIOS.map(|(scenario, run)| {
-            // The least of three, since whatever else the machine does can only add.
-            let [few, many] = [FEW, MANY].map(|count| {
-                let _watchdog = watchdog();
-                let times = (0..3).filter_map(|_| run(shut, count, rng));
-                times.min().expect("there is a clock").as_secs_f64()
-            });
-            let ratio = many / few;
+            let [fewest, few, many] = costs(|count| run(shut, count, rng));
+            let ratio = many / fewest;
             assert!(
                 ratio < WORST_RATIO,
-                "{name}, {scenario}: {ratio:.0} times the cost"
+                "{name}, {scenario}: 100 times the waiters cost {ratio:.0} times as much"
             );
-            format!("{ratio:.1}")
+            format!("{:.1}", many / few)
         });
         println!("| `{name}` | {} |", cells.join(" | "));
     }
+    let [_, few, many] = costs(|count| control(count, rng));
+    println!("| none: a channel for each task | | {:.1} | |", many / few);
+}
+
+/// Seconds for each size: the least of three, since whatever else the machine does can only add.
+fn costs(mut run: impl FnMut(usize) -> Option<Duration>) -> [f64; 3] {
+    SIZES.map(|count| {
+        let _watchdog = watchdog();
+        let times = (0..3).filter_map(|_| run(count));
+        times.min().expect("there is a clock").as_secs_f64()
+    })
 }
 
 /// Of the whole process, so that the timer thread's work counts.
@@ -117,6 +124,21 @@ fn cancelled(shut: Shut, count: usize, rng: &mut Rng) -> Option<Duration> {
         tokens.iter().for_each(CancellationToken::cancel);
         finish(executor, tasks);
         assert_eq!(gate.waiters(), 0);
+    })
+}
+
+/// Wakes tasks in random order with no code of ours, to show what the caches alone do to a ratio.
+fn control(count: usize, rng: &mut Rng) -> Option<Duration> {
+    let channels = (0..count).map(|_| smol::channel::bounded::<()>(1));
+    let (mut senders, receivers): (Vec<_>, Vec<_>) = channels.unzip();
+    timed(|executor| {
+        let receivers = receivers.into_iter();
+        let tasks = receivers.map(|it| executor.spawn(async move { _ = it.recv().await }));
+        let tasks = tasks.collect();
+        while executor.try_tick() {}
+        rng.shuffle(&mut senders);
+        drop(senders);
+        finish(executor, tasks);
     })
 }
 

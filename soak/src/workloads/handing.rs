@@ -13,15 +13,22 @@ use crate::round::{Cast, Workload};
 
 const BATONS: usize = 2;
 
+/// A round keeps to one kind of notification, or each kind would make up for a fault in the other.
+fn notifies_all(cast: Cast) -> bool {
+    cast.steps.is_multiple_of(4)
+}
+
 pub struct Notified {
     free: Mutex<usize>,
     returned: Condvar,
     room: Room<BATONS>,
+    cast: Cast,
 }
 
 impl Workload for Notified {
-    fn new(_: Cast) -> Self {
+    fn new(cast: Cast) -> Self {
         Self {
+            cast,
             free: Mutex::new(BATONS),
             returned: Condvar::new(),
             room: Room::default(),
@@ -50,7 +57,7 @@ impl Workload for Notified {
         actor.dawdle().await;
         drop(visit);
         *free.lock_async().await += 1;
-        match actor.rng.one_in(8) {
+        match notifies_all(self.cast) {
             true => returned.notify_all(),
             false => returned.notify_one(),
         }
@@ -62,11 +69,11 @@ impl Workload for Notified {
     }
 }
 
-pub struct Pulsed(Monitor<Cell<usize>>, Room<BATONS>);
+pub struct Pulsed(Monitor<Cell<usize>>, Room<BATONS>, Cast);
 
 impl Workload for Pulsed {
-    fn new(_: Cast) -> Self {
-        Self(Monitor::new(Cell::new(BATONS)), Room::default())
+    fn new(cast: Cast) -> Self {
+        Self(Monitor::new(Cell::new(BATONS)), Room::default(), cast)
     }
 
     async fn step(&self, actor: &mut Actor) -> Option<()> {
@@ -88,7 +95,7 @@ impl Workload for Pulsed {
         drop(visit);
         let free = self.0.enter();
         free.set(free.get() + 1);
-        match actor.rng.one_in(8) {
+        match notifies_all(self.2) {
             true => free.pulse_all(),
             false => free.pulse(),
         }

@@ -85,7 +85,7 @@ impl Model {
 
     /// How the model shows `mutant`, if it does. `usual` is the ticks that it takes without one.
     pub fn catches(&self, mutant: u64, usual: u64) -> std::result::Result<Option<&str>, String> {
-        let run = self.run(Some(mutant), 20 * usual + MINUTE);
+        let run = self.run(Some(mutant), 20 * usual + MINUTE / 6);
         let symptom = match run.map_err(|error| error.to_string())?.passed {
             Some(true) => return Ok(None),
             Some(false) => "fails",
