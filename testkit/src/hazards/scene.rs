@@ -219,8 +219,13 @@ impl Held {
     /// Returns when the release is complete, and fails if it panicked.
     #[track_caller]
     pub(super) fn release(self) {
+        self.start_release().finish();
+    }
+
+    /// Returns the holder without waiting for it.
+    pub(super) fn start_release(self) -> Party<()> {
         drop(self.release);
-        self.holder.finish();
+        self.holder
     }
 }
 

@@ -86,10 +86,13 @@ pub fn thread_exit(suite: &Suite) {
                 AT_EXIT.with(|slot| slot.0.set(Some(Box::new(at_exit))));
                 outcome
             });
+            // On Windows no thread can end while a destructor waits, so the joins come last.
+            let mut holders = Vec::new();
             for (scene, held) in [&early, &late].into_iter().zip(holds) {
                 scene.await_waiters(1);
-                held.release();
+                holders.push(held.start_release());
             }
+            holders.into_iter().for_each(|holder| holder.finish());
             thread.assert_gets_in();
             assert!(got_in.load(Relaxed), "the destructor's wait failed");
             late.assert_at_rest();
