@@ -36,6 +36,8 @@ use std::sync::OnceLock;
 pub use error::{CompareExchangeError, OccupiedError};
 pub use iter::{IntoIter, Iter};
 pub use reference::Ref;
+#[cfg(loom)]
+pub use view::protect_in_model;
 
 use flight::Flights;
 use reference::Protected;

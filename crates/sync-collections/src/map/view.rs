@@ -132,3 +132,13 @@ fn protect<T>(
         .ok_or(Changed)
         .map(Some)
 }
+
+/// Lets a model put a second object at the first one's address, which it cannot make the map do.
+#[cfg(loom)]
+#[doc(hidden)]
+pub fn protect_in_model<T>(
+    source: &AtomicPtr<T>,
+    announce: impl FnOnce(NonNull<T>),
+) -> Option<NonNull<T>> {
+    protect(source, announce).ok().flatten()
+}

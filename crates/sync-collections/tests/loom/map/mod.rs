@@ -318,3 +318,59 @@ fn a_caller_that_finds_a_flight_over_finds_its_value() {
         assert_ne!(make_as_task(&map), other.join().unwrap());
     });
 }
+
+#[test]
+fn a_reader_sees_all_of_a_second_object_at_the_same_address() {
+    use loom::sync::atomic::AtomicPtr;
+    use std::sync::atomic::Ordering::{Relaxed, Release};
+
+    model::check(|| {
+        let object = Arc::new(Cell::new(1));
+        let link = Arc::new(AtomicPtr::new(Arc::as_ptr(&object).cast_mut()));
+        let mut writer = None;
+        let found = sync_collections::map::protect_in_model(&link, |address| {
+            // Relaxed: unlinked by this very thread, before the announcement could count.
+            link.store(std::ptr::null_mut(), Relaxed);
+            let (object, link) = (Arc::clone(&object), Arc::clone(&link));
+            writer = Some(thread::spawn(move || {
+                object.set(2);
+                // Release: pairs with the second load in `protect`, as the map's own stores do.
+                link.store(address.as_ptr(), Release);
+            }));
+            thread::yield_now();
+        });
+        if found.is_some() {
+            assert_eq!(object.get(), 2);
+        }
+        writer.unwrap().join().unwrap();
+    });
+}
+
+#[test]
+fn a_waiter_that_gives_up_and_ends_the_flight_finds_its_value() {
+    use std::task::{Context, Waker};
+
+    model::check_bounded(1, || {
+        let map = map_of(0);
+        model::remove_barriers();
+        let gate = Arc::new(sync_primitives::CancellationToken::new());
+        let (this, open) = (Arc::clone(&map), Arc::clone(&gate));
+        let mut maker = Box::pin(async move {
+            let make = || async {
+                open.wait_async().await;
+                Value::new(1)
+            };
+            this.get_or_insert_with_async(key(1), make).await;
+        });
+        let mut waiter = Box::pin(map.get_or_insert_with_async(key(1), || ready(Value::new(2))));
+        let context = &mut Context::from_waker(Waker::noop());
+        assert!(maker.as_mut().poll(context).is_pending());
+        assert!(waiter.as_mut().poll(context).is_pending());
+        gate.cancel();
+
+        let maker = thread::spawn(|| block_on(maker));
+        drop(waiter);
+        assert!(!make_as_task(&map), "a second factory ran");
+        maker.join().unwrap();
+    });
+}
