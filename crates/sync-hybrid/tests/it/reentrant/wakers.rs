@@ -79,8 +79,11 @@ fn a_waker_leaked_at_the_monitors_address_runs_only_inside() {
     if let Place::Events(events) = &*place {
         for event in events.iter().chain(events) {
             let mut wait = Box::pin(event.wait_async());
-            start(wait.as_mut(), || {
-                RUNS.lock().push(MONITOR.wait().is_entered());
+            // With nothing captured, the waker would point just past its allocation, and a leak
+            // checker would take that for unreachable.
+            let runs = &RUNS;
+            start(wait.as_mut(), move || {
+                runs.lock().push(MONITOR.wait().is_entered());
             });
             LEAKED.lock().push(ptr::from_ref(&*wait).addr());
             std::mem::forget(wait);
