@@ -68,13 +68,15 @@ impl Sanitizer {
         }
         // Naming the target keeps the sanitizer out of build scripts and macros.
         let args = format!("test --profile {} --target {}", self.profile, host()?);
+        let suppressions = std::path::absolute("xtask/tsan-suppressions.txt")?;
+        let tsan_options = format!("{OPTIONS}:suppressions='{}'", suppressions.display());
         Ok(move || {
             let mut test = builder.map_or_else(|| cargo(&args), |builder| builder.cargo(&args));
             test.env("RUSTC_BOOTSTRAP", "1")
                 .env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f"))
                 .env("CARGO_TARGET_DIR", &folder)
                 .env("ASAN_OPTIONS", format!("detect_leaks=1:{OPTIONS}"))
-                .env("TSAN_OPTIONS", OPTIONS)
+                .env("TSAN_OPTIONS", &tsan_options)
                 .env_remove("LSAN_OPTIONS");
             test
         })
