@@ -90,21 +90,21 @@ impl Display for Call<'_> {
 }
 
 /// Each `new` line, with the calls that follow it.
-fn sessions(trace: &str) -> Vec<(Call<'_>, Vec<Call<'_>>)> {
-    let mut sessions = Vec::new();
+fn runs(trace: &str) -> Vec<(Call<'_>, Vec<Call<'_>>)> {
+    let mut runs = Vec::new();
     let lines = (1..).zip(trace.lines());
     for (line, text) in lines.filter(|(_, text)| !text.trim().is_empty()) {
         let call = Call::parse(line, text);
         if call.name == "new" {
-            sessions.push((call, Vec::new()));
+            runs.push((call, Vec::new()));
         } else {
-            let (_, calls) = sessions.last_mut().expect("a trace starts with `new`");
+            let (_, calls) = runs.last_mut().expect("a trace starts with `new`");
             calls.push(call);
         }
     }
-    let has_calls = sessions.iter().any(|(_, calls)| !calls.is_empty());
+    let has_calls = runs.iter().any(|(_, calls)| !calls.is_empty());
     assert!(has_calls, "the trace has no calls");
-    sessions
+    runs
 }
 
 /// Builds an object for each `new` line, and asserts that `answer` gives what was recorded.
@@ -113,7 +113,7 @@ pub fn replay<T>(
     mut new: impl FnMut(&Call<'_>) -> T,
     mut answer: impl FnMut(&mut T, &Call<'_>) -> String,
 ) {
-    for (start, calls) in sessions(trace) {
+    for (start, calls) in runs(trace) {
         let mut object = new(&start);
         for call in &calls {
             call.check(&answer(&mut object, call));
@@ -147,7 +147,7 @@ pub fn replay_on_threads<T: Sync>(
     mut new: impl FnMut(&Call<'_>) -> T,
     serve: impl Fn(&T, Calls<'_>) + Sync,
 ) {
-    for (start, calls) in sessions(trace) {
+    for (start, calls) in runs(trace) {
         let (object, serve) = (&new(&start), &serve);
         let last_thread = calls.iter().map(|call| call.thread).max().unwrap_or(0);
         thread::scope(|scope| {

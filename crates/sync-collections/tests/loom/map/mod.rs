@@ -325,7 +325,7 @@ fn a_reader_sees_all_of_a_second_object_at_the_same_address() {
     use std::sync::atomic::Ordering::{Relaxed, Release};
 
     model::check(|| {
-        let object = Arc::new(Cell::new(1));
+        let object = Arc::new(Value::new(1));
         let link = Arc::new(AtomicPtr::new(Arc::as_ptr(&object).cast_mut()));
         let mut writer = None;
         let found = sync_collections::map::protect_in_model(&link, |address| {
@@ -333,14 +333,14 @@ fn a_reader_sees_all_of_a_second_object_at_the_same_address() {
             link.store(std::ptr::null_mut(), Relaxed);
             let (object, link) = (Arc::clone(&object), Arc::clone(&link));
             writer = Some(thread::spawn(move || {
-                object.set(2);
+                object.0.set(2);
                 // Release: pairs with the second load in `protect`, as the map's own stores do.
                 link.store(address.as_ptr(), Release);
             }));
             thread::yield_now();
         });
         if found.is_some() {
-            assert_eq!(object.get(), 2);
+            assert_eq!(object.read(), 2);
         }
         writer.unwrap().join().unwrap();
     });
