@@ -4,15 +4,14 @@
 //! them is there. So keys are compared outside any lock here too, and distinct keys never wait for
 //! each other, whatever their hashes.
 
+use std::future;
 use std::pin::pin;
 use std::sync::Arc;
-use std::{future, ptr};
 
 use sync_hybrid::{Permit, Semaphore};
 use sync_primitives::shim::atomic::AtomicUsize;
 use sync_primitives::shim::atomic::Ordering::{AcqRel, Acquire, Relaxed};
-use sync_primitives::shim::thread_local;
-use sync_primitives::{WaitError, WaitLimit};
+use sync_primitives::{WaitError, WaitLimit, thread_id};
 
 use super::store::Store;
 use super::stripe::Absence;
@@ -35,7 +34,7 @@ pub(super) struct Flight {
 
 impl Flight {
     fn run_here(&self) {
-        self.runner.store(this_thread(), Relaxed);
+        self.runner.store(thread_id::current().get(), Relaxed);
     }
 
     fn stop_running(&self) {
@@ -48,14 +47,6 @@ impl Flight {
             .fetch_update(Relaxed, Acquire, |count| (count > 0).then(|| count + 1))
             .is_ok()
     }
-}
-
-/// Differs between live threads.
-fn this_thread() -> usize {
-    thread_local! {
-        static MARK: u8 = const { 0 };
-    }
-    MARK.with(|mark| ptr::from_ref(mark).addr())
 }
 
 /// One caller's part in a flight.
@@ -78,7 +69,7 @@ impl<'a, K: Eq + Clone> Member<'a, K> {
             let found = flights.find(place, key);
             if let Some(entry) = &found {
                 assert!(
-                    entry.value.runner.load(Relaxed) != this_thread(),
+                    entry.value.runner.load(Relaxed) != thread_id::current().get(),
                     "a ConcurrentMap factory re-entered the map for its own key, and would wait for itself",
                 );
                 if entry.value.try_join() {
