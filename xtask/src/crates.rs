@@ -36,9 +36,12 @@ pub fn layers(workspace: &Workspace, args: Args) -> Result {
 
     let mut faults = Vec::new();
     for package in workspace.libraries() {
+        // The `tokio` feature is there to depend on that peer.
+        let mut features = package.features.clone();
+        features.retain(|feature| feature != "tokio");
         // Not `--target all`, which would count loom's dependencies.
-        let tree = cargo("tree --edges normal,build --all-features --prefix none")
-            .args(["-p", &package.name])
+        let tree = cargo("tree --edges normal,build --prefix none")
+            .args(["-p", &package.name, "--features", &features.join(",")])
             .args(cross::CHECKED.map(|triple| format!("--target={triple}")))
             .read()?;
         let used = tree.lines().filter_map(|line| line.split(' ').next());
