@@ -27,6 +27,7 @@ mod lock_trait;
 mod occupancy;
 pub mod rows;
 mod scene;
+mod stray;
 mod suite;
 
 use std::fmt::Debug;
@@ -34,6 +35,7 @@ use std::time::Duration;
 
 pub use executors::{EXECUTORS, Executor, yield_now};
 pub use lock_trait::check_lock_trait;
+pub use stray::Stray;
 pub use suite::Suite;
 pub use sync_primitives::{WaitError, WaitLimit};
 

@@ -4,6 +4,7 @@ use std::cell::Cell;
 
 use sync_primitives::{
     WaitError, WaitLimit,
+    contain::contain,
     hooks::{Access, Ask, Held, Kind, Probe},
     shim::{
         UnsafeCell,
@@ -216,10 +217,12 @@ struct Restore<'a> {
 
 impl Drop for Restore<'_> {
     fn drop(&mut self) {
-        if !self.lock.is_owned() {
-            std::mem::forget(self.lock.take(thread_id::current().get(), self.ask));
-            self.lock.set_nested(self.nested);
+        let me = thread_id::current().get();
+        // The caller's guards are still alive, so not even a panic may leave here without the lock.
+        while !self.lock.is_owned() {
+            contain(|| std::mem::forget(self.lock.take(me, self.ask)));
         }
+        self.lock.set_nested(self.nested);
     }
 }
 

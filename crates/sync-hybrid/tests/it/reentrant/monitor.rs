@@ -1,11 +1,16 @@
 use std::{
     cell::{Cell, RefCell},
+    panic::{AssertUnwindSafe, catch_unwind},
     thread,
     time::Duration,
 };
 
 use sync_hybrid::{CancellationToken, Monitor, MonitorGuard, WaitError, WaitLimit};
-use testkit::{assert_panics, hazard_suite, hazards::Subject, trace, wait_until, watchdog};
+use testkit::{
+    assert_panics, hazard_suite,
+    hazards::{Stray, Subject},
+    trace, wait_until, watchdog,
+};
 
 use super::on_another_thread;
 use crate::{BRIEF, NEVER};
@@ -172,4 +177,28 @@ fn a_wait_refuses_to_lend_what_an_outer_guard_has_borrowed() {
     assert_eq!(inner.wait_within(BRIEF), Err(WaitError::TimedOut));
     drop((outer, inner));
     assert!(!monitor.is_entered());
+}
+
+#[test]
+fn a_stray_grant_does_not_let_a_pulsed_thread_out_of_its_wait() {
+    let _watchdog = watchdog();
+    let monitor = &Monitor::new(Cell::new(0));
+    thread::scope(|scope| {
+        let waiter = scope.spawn(|| {
+            let (_outer, mut inner) = (monitor.enter(), monitor.enter());
+            inner.set(1);
+            let wait = catch_unwind(AssertUnwindSafe(|| inner.wait()));
+            (wait.is_ok(), monitor.is_entered(), inner.get())
+        });
+        wait_until(|| monitor.enter().get() == 1);
+        let inside = monitor.enter();
+        inside.pulse();
+        for _ in 0..3 {
+            wait_until(|| waiter.is_finished() || Stray::Grant(0).hit(monitor) > 0);
+        }
+        inside.set(2);
+        drop(inside);
+        assert_eq!(waiter.join().unwrap(), (true, true, 2));
+    });
+    assert!(monitor.try_enter().is_some());
 }
