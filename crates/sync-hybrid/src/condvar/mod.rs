@@ -82,7 +82,7 @@ impl Condvar {
     }
 
     /// As [`wait`](Self::wait), with an error beside the guard if `limit` came before a
-    /// notification.
+    /// notification. Even a limit that has already passed lets others have the mutex.
     #[track_caller]
     pub fn wait_within<'a, 'l, T: ?Sized>(
         &self,
@@ -92,11 +92,9 @@ impl Condvar {
         let mutex = MutexGuard::mutex(&guard);
         let mut notified = self.raw.notified(guard);
         let outcome = wait_queue::wait_within(&mut notified, limit);
+        release(notified.held);
         let unused = PassOn((outcome == Ok(true)).then_some(self));
-        let guard = match notified.held {
-            Some(guard) => guard,
-            None => mutex.lock(),
-        };
+        let guard = mutex.lock();
         mem::forget(unused);
         (guard, outcome.map(drop))
     }
@@ -167,12 +165,15 @@ impl Condvar {
         async move {
             let mutex = MutexGuard::mutex(&guard);
             let mut notified = self.raw.notified(guard);
-            let outcome = wait_queue::wait_within_async(&mut notified, limit).await;
-            let unused = PassOn((outcome == Ok(true)).then_some(self));
-            let guard = match notified.held {
-                Some(guard) => guard,
-                None => Mutex::screen(mutex.lock_async_for(relock).await)?,
+            let outcome = if limit.is_timed_out() {
+                // It fails at once and does not queue, so the release below is the fair one.
+                wait_queue::wait_within(&mut notified, limit)
+            } else {
+                wait_queue::wait_within_async(&mut notified, limit).await
             };
+            release(notified.held);
+            let unused = PassOn((outcome == Ok(true)).then_some(self));
+            let guard = Mutex::screen(mutex.lock_async_for(relock).await)?;
             mem::forget(unused);
             Ok((guard, outcome.map(drop)))
         }
@@ -208,6 +209,14 @@ impl Condvar {
             }
             Ok(last)
         }
+    }
+}
+
+/// Ends a wait that failed before it queued. Its caller may be polling for a change that only
+/// another can make, so whoever waits for the mutex goes first.
+fn release<T: ?Sized>(still_held: Option<MutexGuard<'_, T>>) {
+    if let Some(guard) = still_held {
+        guard.unlock_fair();
     }
 }
 

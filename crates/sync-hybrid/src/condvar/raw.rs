@@ -1,72 +1,96 @@
 //! A queue of waiters for notifications, apart from the lock that goes with it.
+//!
+//! | bits of the state | meaning |
+//! |---|---|
+//! | `AWAITED` | somebody has queued in this epoch |
+//! | the rest | the epoch: how many notifications have left the queue empty, wrapping |
+//!
+//! A notification is a grant. A stray wake-up can take a waiter out of the queue for a while, where
+//! no grant reaches it. So only a notification clears `AWAITED`, and a waiter that comes back in a
+//! later epoch knows that it has missed one.
 
 use std::time::Duration;
 
 use sync_primitives::{
     shim::{
-        atomic::{AtomicBool, Ordering::Relaxed},
+        atomic::{AtomicU32, Ordering::Relaxed},
         const_fn,
     },
     wait_queue::{self, Key, Lane, Protocol, Queue, Spin, Step, Turn},
 };
 
 const LANE: Lane = Lane::FIRST;
-/// The messages of a grant.
-const ONE: usize = 1;
-const ALL: usize = 0;
+const AWAITED: u32 = 1;
+
+/// The messages of a grant, which no stray one is likely to have.
+const ONE: usize = 0xC04D_0001;
+const ALL: usize = 0xC04D_0A11;
 
 /// Long enough for a thread on another CPU to wake up and answer. One on this CPU needs the yields.
 const LINGER: Spin = Spin::up_to(Duration::from_micros(20)).then_yield(4);
 
 pub(crate) struct RawCondvar {
-    /// Always `Relaxed`. It is written under the queue lock, and set before the waiter releases the
-    /// user's lock, so a notifier that has taken that lock since then sees it.
-    has_waiters: AtomicBool,
+    /// Always `Relaxed`. It is written under the queue lock, and `AWAITED` is set before the waiter
+    /// releases the user's lock, so a notifier that has taken that lock since then sees it.
+    state: AtomicU32,
 }
 
 impl RawCondvar {
     const_fn! {
         pub(crate) const fn new() -> Self {
-            Self { has_waiters: AtomicBool::new(false) }
+            Self { state: AtomicU32::new(0) }
         }
     }
 
     /// The wait for a notification. It drops `held` once it is in the queue, so that none is
-    /// missed; if it fails before that, `held` can be taken back.
+    /// missed. If it fails before that, the caller must take `held` and release it.
     pub(crate) fn notified<G>(&self, held: G) -> Notified<'_, G> {
         Notified {
             condvar: self,
             held: Some(held),
+            queued_in: None,
         }
     }
 
     #[inline]
     pub(crate) fn notify_one(&self) {
-        if self.has_waiters.load(Relaxed) {
+        if self.is_awaited() {
             self.notify(ONE);
         }
     }
 
     #[inline]
     pub(crate) fn notify_all(&self) {
-        if self.has_waiters.load(Relaxed) {
+        if self.is_awaited() {
             self.notify(ALL);
         }
     }
 
+    fn key(&self) -> Key {
+        Key::of(&self.state)
+    }
+
+    #[inline]
+    fn is_awaited(&self) -> bool {
+        self.state.load(Relaxed) & AWAITED != 0
+    }
+
     #[inline(never)]
     fn notify(&self, whom: usize) {
-        let mut queue = wait_queue::lock(Key::of(&self.has_waiters));
+        self.notify_in(&mut wait_queue::lock(self.key()), whom);
+    }
+
+    fn notify_in(&self, queue: &mut Queue, whom: usize) {
         if whom == ONE {
             queue.grant(LANE, ONE);
         } else {
             queue.grant_all(LANE, ALL);
         }
-        self.record(&queue);
-    }
-
-    fn record(&self, queue: &Queue) {
-        self.has_waiters.store(!queue.is_empty(), Relaxed);
+        if queue.is_empty() {
+            // The carry out of `AWAITED` starts the next epoch.
+            let next = (self.state.load(Relaxed) | AWAITED).wrapping_add(AWAITED);
+            self.state.store(next, Relaxed);
+        }
     }
 }
 
@@ -74,6 +98,8 @@ pub(crate) struct Notified<'a, G> {
     condvar: &'a RawCondvar,
     /// `None` once it has been released.
     pub(crate) held: Option<G>,
+    /// The state as this waiter's first attempt left it.
+    queued_in: Option<u32>,
 }
 
 /// Whether the notification was for this waiter alone, and so must not be lost with it.
@@ -83,7 +109,7 @@ impl<G> Protocol for Notified<'_, G> {
     type Output = WasOnlyOne;
 
     fn key(&self) -> Key {
-        Key::of(&self.condvar.has_waiters)
+        self.condvar.key()
     }
 
     fn try_now(&mut self, _: Turn) -> Option<WasOnlyOne> {
@@ -91,16 +117,20 @@ impl<G> Protocol for Notified<'_, G> {
     }
 
     fn expects_waiters(&self) -> bool {
-        self.condvar.has_waiters.load(Relaxed)
+        self.condvar.is_awaited()
     }
 
     fn attempt(&mut self, _: &mut Queue, _: Turn) -> Step<WasOnlyOne> {
+        let state = self.condvar.state.load(Relaxed) | AWAITED;
+        if *self.queued_in.get_or_insert(state) != state {
+            return Step::Done(false);
+        }
+        self.condvar.state.store(state, Relaxed);
         Step::Sleep
     }
 
-    fn settle(&mut self, queue: &mut Queue) {
-        self.condvar.record(queue);
-    }
+    /// `attempt` has recorded the waiter, and a notification is never stored.
+    fn settle(&mut self, _: &mut Queue) {}
 
     fn queued(&mut self) {
         self.held = None;
@@ -116,7 +146,7 @@ impl<G> Protocol for Notified<'_, G> {
 
     fn abandon(&mut self, queue: &mut Queue, grant: Option<usize>) {
         if grant == Some(ONE) {
-            queue.grant(LANE, ONE);
+            self.condvar.notify_in(queue, ONE);
         }
     }
 }

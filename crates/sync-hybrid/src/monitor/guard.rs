@@ -1,6 +1,6 @@
 //! What a thread can do inside a monitor.
 
-use std::{mem, ops::Deref};
+use std::ops::Deref;
 
 use sync_primitives::{WaitError, WaitLimit, formatting::fmt_like_target, wait_queue};
 
@@ -70,6 +70,7 @@ impl<T: ?Sized> MonitorGuard<'_, T> {
     }
 
     /// As [`wait`](Self::wait). The limit ends the wait for a pulse, not the wait to enter again.
+    /// Even one that has already passed lets others in.
     ///
     /// # Errors
     ///
@@ -95,8 +96,11 @@ impl<T: ?Sized> MonitorGuard<'_, T> {
             self.inner.level.suspend(ask, |release| {
                 let mut pulsed = pulses.notified(release);
                 let outcome = wait_queue::wait_within(&mut pulsed, limit);
-                // A wait that failed before it queued has no reason to let go.
-                mem::forget(pulsed);
+                // It failed before it queued. The caller may be polling for a change that only
+                // another can make, so whoever waits to enter goes first.
+                if let Some(release) = pulsed.held {
+                    release.fairly();
+                }
                 outcome.map(drop)
             })
         })

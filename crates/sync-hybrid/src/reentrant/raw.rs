@@ -198,8 +198,15 @@ impl Drop for Level<'_> {
     }
 }
 
-/// Releases every level when it is dropped. Forgetting it keeps them.
+/// Releases every level when it is dropped.
 pub(crate) struct Release<'a>(&'a RawReentrantMutex);
+
+impl Release<'_> {
+    /// Releases, and keeps the next turn for a waiter if there is one.
+    pub(crate) fn fairly(self) {
+        self.0.mutex.reserve_for_waiter();
+    }
+}
 
 impl Drop for Release<'_> {
     fn drop(&mut self) {
@@ -208,7 +215,7 @@ impl Drop for Release<'_> {
     }
 }
 
-/// Takes back what a [`Release`] gave up, if it did.
+/// Takes back what a [`Release`] gave up.
 struct Restore<'a> {
     lock: &'a RawReentrantMutex,
     nested: u32,

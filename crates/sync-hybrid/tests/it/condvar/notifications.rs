@@ -1,7 +1,7 @@
 use std::pin::pin;
 use std::task::Poll;
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use sync_hybrid::{CancellationToken, Condvar, Mutex, MutexGuard, WaitError, WaitLimit, block_on};
 use sync_primitives::wait_queue::waiters_on;
@@ -211,4 +211,29 @@ fn poison_fails_each_async_wait_where_it_is_awaited() {
     check!(wait_while_async, |()| true);
     check!(wait_within_async, crate::NEVER);
     check!(wait_while_within_async, crate::NEVER, |()| true);
+}
+
+#[test]
+fn a_wait_that_fails_at_once_still_lets_a_waiter_in() {
+    let _watchdog = watchdog();
+    let (mutex, condvar, token) = (Mutex::default(), Condvar::new(), CancellationToken::new());
+    token.cancel();
+    let limits: [WaitLimit<'_>; 3] = [
+        Duration::ZERO.into(),
+        Instant::now().into(),
+        (&token).into(),
+    ];
+    for (wait, limit) in FORMS
+        .into_iter()
+        .flat_map(|wait| limits.map(|limit| (wait, limit)))
+    {
+        thread::scope(|scope| {
+            let guard: Guard<'_> = mutex.lock();
+            scope.spawn(|| mutex.lock().push(1));
+            await_waiters(&mutex, 1);
+            let (mut guard, outcome) = wait(&condvar, guard, limit);
+            assert!(outcome.is_err());
+            assert_eq!(guard.pop(), Some(1), "the waiter was kept out");
+        });
+    }
 }

@@ -202,3 +202,19 @@ fn a_stray_grant_does_not_let_a_pulsed_thread_out_of_its_wait() {
     });
     assert!(monitor.try_enter().is_some());
 }
+
+#[test]
+fn a_wait_that_fails_at_once_still_lets_a_waiter_in() {
+    let _watchdog = watchdog();
+    let (monitor, token) = (Monitor::new(Cell::new(false)), CancellationToken::new());
+    token.cancel();
+    for limit in [Duration::ZERO.into(), WaitLimit::from(&token)] {
+        thread::scope(|scope| {
+            let (_outer, mut inner) = (monitor.enter(), monitor.enter());
+            scope.spawn(|| monitor.enter().set(true));
+            crate::await_waiters(&monitor, 1);
+            assert!(inner.wait_within(limit).is_err());
+            assert!(inner.replace(false), "the waiter was kept out");
+        });
+    }
+}
