@@ -2,6 +2,10 @@
 //!
 //! A signal goes to the longest waiter as a grant, and is stored only if nobody is queued. So two
 //! in a row release two waiters, and a newcomer never overtakes the queue.
+//!
+//! A waiter may hand a signal back: a dropped future does, and so does `wait_any`. The event must
+//! then be as if that waiter had never been there, so the signal must not outlive a reset. Each
+//! reset therefore starts an epoch, and signals and waiters carry the one that they began in.
 
 use std::fmt;
 
@@ -9,7 +13,7 @@ use sync_primitives::{
     hooks::{Kind, Probe},
     shim::{
         atomic::{
-            AtomicU8,
+            AtomicU32,
             Ordering::{Acquire, Relaxed, Release},
         },
         const_fn,
@@ -19,11 +23,16 @@ use sync_primitives::{
 
 use super::{LINGER, SPIN_TIME, forms::wait_forms};
 
-const SET: u8 = 1;
+const SET: u32 = 1;
 /// Somebody is queued. Written only under the queue lock.
-const AWAITED: u8 = 2;
+const AWAITED: u32 = 2;
+/// The epoch lies above the flags, and wraps.
+const EPOCH_SHIFT: u32 = 8;
+const EPOCH_MASK: usize = (u32::MAX >> EPOCH_SHIFT) as usize;
+/// Marks an epoch as a receipt, so that a stray grant is not taken for one.
+const RECEIPT: usize = 0xA7 << (u32::BITS - EPOCH_SHIFT);
 
-/// A turnstile: each [`set`](Self::set) lets one wait through.
+/// A raw: each [`set`](Self::set) lets one wait through.
 ///
 /// It releases the longest waiter, or is stored if none waits. Stored signals do not add up; to
 /// count them, use a [`Semaphore`](crate::Semaphore). What a thread did before `set` is visible to
@@ -48,7 +57,7 @@ const AWAITED: u8 = 2;
 /// ```
 #[doc(alias = "EventWaitHandle")]
 pub struct AutoResetEvent {
-    turnstile: Turnstile,
+    raw: RawEvent,
     probe: Probe,
 }
 
@@ -59,7 +68,7 @@ impl AutoResetEvent {
         #[cfg_attr(feature = "diagnostics", track_caller)]
         pub const fn new(set: bool) -> Self {
             let probe = Probe::new(Kind::AutoResetEvent);
-            Self { turnstile: Turnstile(AtomicU8::new(if set { SET } else { 0 })), probe }
+            Self { raw: RawEvent(AtomicU32::new(if set { SET } else { 0 })), probe }
         }
     }
 
@@ -67,29 +76,29 @@ impl AutoResetEvent {
     #[doc(alias = "Set")]
     #[inline]
     pub fn set(&self) {
-        self.turnstile.put_back();
+        self.raw.put_back();
     }
 
     /// Discards a stored signal.
     #[doc(alias = "Reset")]
     #[inline]
     pub fn reset(&self) {
-        self.turnstile.try_take();
+        self.raw.reset();
     }
 
     /// Whether a signal is stored. It stays so, and the answer may be out of date at once.
     #[must_use]
     pub fn is_set(&self) -> bool {
-        self.turnstile.has(SET)
+        self.raw.has(SET)
     }
 
     #[inline]
-    fn protocol(&self) -> &Turnstile {
-        &self.turnstile
+    fn protocol(&self) -> &RawEvent {
+        &self.raw
     }
 }
 
-wait_forms!(AutoResetEvent, turnstile, until "it gets a signal, which it consumes");
+wait_forms!(AutoResetEvent, raw, until "it gets a signal, which it consumes");
 
 /// An event with no stored signal.
 impl Default for AutoResetEvent {
@@ -107,41 +116,73 @@ impl fmt::Debug for AutoResetEvent {
     }
 }
 
-/// Every change is a read-modify-write of this byte, so the later always sees the earlier.
-struct Turnstile(AtomicU8);
+/// Every change is a read-modify-write of this word, so the later always sees the earlier.
+struct RawEvent(AtomicU32);
 
-impl Turnstile {
+impl RawEvent {
     #[inline]
-    fn has(&self, flag: u8) -> bool {
+    fn has(&self, flag: u32) -> bool {
         // Relaxed, with no partner: a hint, or else read under the queue lock.
         self.0.load(Relaxed) & flag != 0
     }
 
+    #[inline]
+    fn reset(&self) {
+        let next = |state: u32| Some((state & !SET).wrapping_add(1 << EPOCH_SHIFT));
+        // Relaxed, with no partner: it takes no signal and gives none.
+        _ = self.0.fetch_update(Relaxed, Relaxed, next);
+    }
+
+    /// Takes the stored signal, and returns its receipt.
+    #[inline]
+    fn take(&self) -> Option<usize> {
+        // Acquire: pairs with `put_back` and `deliver`.
+        let state = self.has(SET).then(|| self.0.fetch_and(!SET, Acquire))?;
+        (state & SET != 0).then_some(RECEIPT | epoch_of(state))
+    }
+
     #[cold]
-    fn set_through_queue(&self) {
+    fn set_through_queue(&self, epoch: usize) {
         let mut queue = wait_queue::lock(self.key());
-        self.pass_on(&mut queue);
+        self.deliver(&mut queue, epoch);
         self.settle(&mut queue);
+    }
+
+    /// Gives a signal of `epoch` to the longest waiter or stores it, unless a reset came between.
+    fn deliver(&self, queue: &mut Queue, epoch: usize) {
+        let resets_until = |later: usize| later.wrapping_sub(epoch) & EPOCH_MASK;
+        let came_later = |waiter| (1..=resets_until(self.epoch())).contains(&resets_until(waiter));
+        if queue.next_units(Lane::FIRST).is_some_and(came_later)
+            || !queue.grant(Lane::FIRST, RECEIPT | epoch)
+        {
+            let store = |state| (epoch_of(state) == epoch).then_some(state | SET);
+            // Release: pairs with `take`.
+            _ = self.0.fetch_update(Release, Relaxed, store);
+        }
     }
 }
 
-impl Signal for Turnstile {
+#[inline]
+fn epoch_of(state: u32) -> usize {
+    (state >> EPOCH_SHIFT) as usize
+}
+
+impl Signal for RawEvent {
     fn key(&self) -> Key {
         Key::of(&self.0)
     }
 
     #[inline]
     fn try_take(&self) -> bool {
-        // Acquire: pairs with `put_back` and `pass_on`.
-        self.has(SET) && self.0.fetch_and(!SET, Acquire) & SET != 0
+        self.take().is_some()
     }
 
     #[inline]
     fn put_back(&self) {
-        let store = |state| (state & AWAITED == 0).then_some(SET);
-        // Release: pairs with `try_take`, also when the event was set already.
-        if self.0.fetch_update(Release, Relaxed, store).is_err() {
-            self.set_through_queue();
+        let store = |state| (state & AWAITED == 0).then_some(state | SET);
+        // Release: pairs with `take`, also when the event was set already.
+        if let Err(state) = self.0.fetch_update(Release, Relaxed, store) {
+            self.set_through_queue(epoch_of(state));
         }
     }
 
@@ -163,9 +204,12 @@ impl Signal for Turnstile {
     }
 
     fn settle(&self, queue: &mut Queue) {
-        // Relaxed, here and below: `try_take` does the acquiring.
-        if !queue.is_empty() && self.0.fetch_or(AWAITED, Relaxed) & SET != 0 && self.try_take() {
-            queue.grant(Lane::FIRST, 0);
+        // Relaxed, here and below: `take` does the acquiring.
+        if !queue.is_empty()
+            && self.0.fetch_or(AWAITED, Relaxed) & SET != 0
+            && let Some(receipt) = self.take()
+        {
+            queue.grant(Lane::FIRST, receipt);
         }
         if queue.is_empty() {
             self.0.fetch_and(!AWAITED, Relaxed);
@@ -173,9 +217,22 @@ impl Signal for Turnstile {
     }
 
     fn pass_on(&self, queue: &mut Queue) {
-        if !queue.grant(Lane::FIRST, 0) {
-            // Release: pairs with `try_take`.
-            self.0.fetch_or(SET, Release);
+        self.deliver(queue, self.epoch());
+    }
+
+    fn epoch(&self) -> usize {
+        // Relaxed, with no partner: it is only compared with other readings of this word.
+        epoch_of(self.0.load(Relaxed))
+    }
+
+    fn take_since(&self, _: usize) -> Option<usize> {
+        self.take()
+    }
+
+    fn refund(&self, receipt: usize, queue: Option<&mut Queue>) {
+        match queue {
+            Some(queue) => self.deliver(queue, receipt & EPOCH_MASK),
+            None => self.set_through_queue(receipt & EPOCH_MASK),
         }
     }
 }

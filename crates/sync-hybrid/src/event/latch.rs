@@ -31,6 +31,9 @@ const ONE_OPENING: u64 = 2;
 const OPENINGS: u64 = 0xfffe;
 const COUNT_SHIFT: u32 = 16;
 
+/// The message of a grant, which no stray one is likely to have.
+const OPENED: usize = 0x1A7C_09E4;
+
 /// Where `usize` is narrower than the field, the cast leaves `usize::MAX`.
 pub(super) const MAX_COUNT: usize = (u64::MAX >> COUNT_SHIFT) as usize;
 
@@ -170,7 +173,7 @@ impl Latch {
             }
         };
         if let (0, Some(queue)) = (count, &mut queue) {
-            queue.grant_all(Lane::FIRST, 0);
+            queue.grant_all(Lane::FIRST, OPENED);
         }
         Ok(count)
     }
@@ -199,16 +202,25 @@ impl Signal for Latch {
 
     fn settle(&self, queue: &mut Queue) {
         if !queue.is_empty() && !self.expects_waiters() && self.record_waiter().count() == 0 {
-            queue.grant_all(Lane::FIRST, 0);
+            queue.grant_all(Lane::FIRST, OPENED);
         }
         if queue.is_empty() {
             // Relaxed, with no partner: it only spares the next opening a visit to the queue.
             self.state.fetch_and(!AWAITED, Relaxed);
         }
     }
+
+    fn epoch(&self) -> usize {
+        (self.load().0 & OPENINGS) as usize
+    }
+
+    fn take_since(&self, epoch: usize) -> Option<usize> {
+        let has_opened = self.load().has_opened_since(State(epoch as u64));
+        has_opened.then_some(OPENED)
+    }
 }
 
-/// One wait for a [`Latch`]. Unlike the bare signal, it remembers when it began.
+/// One wait for a [`Latch`]. It remembers when it began.
 pub(super) struct Opened<'a> {
     latch: &'a Latch,
     spin: Spin,

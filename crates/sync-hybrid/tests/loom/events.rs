@@ -174,6 +174,23 @@ fn wait_any_consumes_one_of_two_auto_signals() {
 }
 
 #[test]
+fn wait_any_hands_back_no_auto_signal_that_has_been_reset() {
+    check_bounded(3, || {
+        let scene = Scene::new([AutoResetEvent::new(false), AutoResetEvent::new(false)]);
+        let setter = scene.spawn(|scene| {
+            scene.it.iter().for_each(AutoResetEvent::set);
+            scene.it[1].reset();
+        });
+        assert_eq!(
+            wait_any(&[&scene.it[0], &scene.it[1]], WaitLimit::NONE),
+            Ok(0)
+        );
+        setter.join().unwrap();
+        assert!(!scene.it[1].is_set());
+    });
+}
+
+#[test]
 fn a_newcomer_cannot_take_the_auto_signal_of_a_waiter() {
     check(|| {
         let scene = Scene::new(AutoResetEvent::new(false));

@@ -41,6 +41,30 @@ pub trait Signal: Sync {
     /// Passes on a grant that a dropped future leaves unused, under the queue lock. Only a signal
     /// that is consumed needs it.
     fn pass_on(&self, _queue: &mut Queue) {}
+
+    /// For a signal that can be reset: the number of the stretch of its life in which a wait that
+    /// began now would begin. Its waiters carry that as their [units](Protocol::units).
+    #[doc(hidden)]
+    fn epoch(&self) -> usize {
+        1
+    }
+
+    /// [`try_take`](Self::try_take), for a wait that began in `epoch`. It returns a receipt, which
+    /// is what the message of a grant is too.
+    #[doc(hidden)]
+    fn take_since(&self, _epoch: usize) -> Option<usize> {
+        self.try_take().then_some(0)
+    }
+
+    /// [`pass_on`](Self::pass_on) if there is a queue, and otherwise [`put_back`](Self::put_back).
+    /// The receipt lets a signal that has been reset meanwhile stay so.
+    #[doc(hidden)]
+    fn refund(&self, _receipt: usize, queue: Option<&mut Queue>) {
+        match queue {
+            Some(queue) => self.pass_on(queue),
+            None => self.put_back(),
+        }
+    }
 }
 
 impl<S: Signal + ?Sized> Protocol for &S {
@@ -51,6 +75,9 @@ impl<S: Signal + ?Sized> Protocol for &S {
     }
     fn lane(&self) -> Lane {
         S::lane(self)
+    }
+    fn units(&self) -> usize {
+        self.epoch()
     }
     #[inline]
     fn try_now(&mut self, _: Turn) -> Option<()> {
@@ -73,8 +100,8 @@ impl<S: Signal + ?Sized> Protocol for &S {
     }
     fn granted(&mut self, _: usize) {}
     fn abandon(&mut self, queue: &mut Queue, grant: Option<usize>) {
-        if grant.is_some() {
-            self.pass_on(queue);
+        if let Some(receipt) = grant {
+            self.refund(receipt, Some(queue));
         }
     }
 }

@@ -79,3 +79,35 @@ fn no_signal_is_lost_or_doubled_when_two_race() {
     });
     assert!(!left.is_set() && !right.is_set());
 }
+
+#[test]
+fn a_signal_that_is_handed_back_does_not_outlive_a_reset() {
+    for set_first in 0..2 {
+        let events = [(); 2].map(|()| AutoResetEvent::new(false));
+        let all: [&dyn Waitable; 2] = [&events[0], &events[1]];
+        let mut wait = pin!(wait_any_async(&all));
+        assert!(poll_once(wait.as_mut()).is_pending());
+        events[set_first].set();
+        events[1 - set_first].set();
+        events[1].reset();
+        assert_eq!(poll_once(wait), Poll::Ready(0));
+        assert!(!events[0].is_set() && !events[1].is_set());
+    }
+}
+
+#[test]
+fn a_thread_hands_back_no_signal_that_has_been_reset() {
+    let _watchdog = watchdog();
+    for _ in 0..scaled(50) {
+        let events @ [a, b] = &[(); 2].map(|()| AutoResetEvent::new(false));
+        thread::scope(|scope| {
+            let waiter = scope.spawn(|| first(Form::Blocking, &[a, b]));
+            await_waiters(events, 2);
+            a.set();
+            b.set();
+            b.reset();
+            assert_eq!(waiter.join().unwrap(), 0);
+        });
+        assert!(!a.is_set() && !b.is_set());
+    }
+}

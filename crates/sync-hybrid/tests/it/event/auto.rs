@@ -91,3 +91,29 @@ fn the_signal_of_a_dropped_future_is_stored_if_nobody_else_waits() {
     drop(wait);
     assert!(event.try_wait());
 }
+
+#[test]
+fn a_dropped_future_passes_its_signal_only_to_a_wait_from_before_the_reset() {
+    let event = AutoResetEvent::new(false);
+    let queue = || {
+        let mut wait = Box::pin(event.wait_async());
+        assert!(poll_once(wait.as_mut()).is_pending());
+        wait
+    };
+    let (first, mut second, third) = (queue(), queue(), queue());
+    event.set();
+    event.reset();
+    drop(first);
+    assert!(poll_once(second.as_mut()).is_ready());
+
+    event.set();
+    event.reset();
+    let mut latecomer = queue();
+    drop(third);
+    assert!(poll_once(latecomer.as_mut()).is_pending());
+
+    event.set();
+    event.reset();
+    drop(latecomer);
+    assert!(!event.is_set());
+}

@@ -64,6 +64,6 @@ assert_impl_all!(CountdownEvent: Send, Sync, Waitable, RefUnwindSafe);
 assert_impl_all!(Ticket<'static>: Send, Sync);
 assert_impl_all!(OwnedTicket: Send, Sync);
 assert_impl_all!(CountdownError: std::error::Error, Send, Sync);
-const_assert!(cfg!(feature = "diagnostics") || size_of::<AutoResetEvent>() == 1);
+const_assert!(cfg!(feature = "diagnostics") || size_of::<AutoResetEvent>() <= 4);
 const_assert!(cfg!(feature = "diagnostics") || size_of::<ManualResetEvent>() <= 16);
 const_assert!(cfg!(feature = "diagnostics") || size_of::<CountdownEvent>() == 8);

@@ -10,7 +10,8 @@ use std::{
     thread,
 };
 
-use sync_hybrid::{AutoResetEvent, CancellationToken, ManualResetEvent, Monitor, Mutex, Waitable};
+use sync_hybrid::{CancellationToken, ManualResetEvent, Monitor, Mutex, Waitable};
+use sync_primitives::wait_queue::{self, Key, Queue, Signal};
 use testkit::{wait_until, watchdog};
 
 use crate::await_waiters;
@@ -57,14 +58,28 @@ fn the_waiter_leaves_its_tokens_tasks_to_the_canceller() {
     assert_eq!(WOKEN_ON.get(), Some(&thread::current().id()));
 }
 
+/// A signal of one byte that never comes.
+struct Never(u8);
+
+impl Signal for Never {
+    fn key(&self) -> Key {
+        Key::of(&self.0)
+    }
+    fn try_take(&self) -> bool {
+        false
+    }
+    fn expects_waiters(&self) -> bool {
+        true
+    }
+    fn settle(&self, _: &mut Queue) {}
+}
+
 #[test]
-#[cfg_attr(feature = "diagnostics", ignore = "it needs an event at every byte")]
 fn a_waker_leaked_at_the_monitors_address_runs_only_inside() {
     type Data = Monitor<Cell<u8>>;
     #[repr(C)]
-    #[allow(clippy::large_enum_variant, reason = "only with `diagnostics`")]
     enum Place {
-        Events([AutoResetEvent; size_of::<Data>()]),
+        Events([Never; size_of::<Data>()]),
         Monitor(Data),
     }
     static MONITOR: OnceLock<&'static Data> = OnceLock::new();
@@ -73,12 +88,10 @@ fn a_waker_leaked_at_the_monitors_address_runs_only_inside() {
     static LEAKED: Mutex<Vec<usize>> = Mutex::new(Vec::new());
 
     let _watchdog = watchdog();
-    let place = Box::leak(Box::new(Place::Events(std::array::from_fn(|_| {
-        AutoResetEvent::default()
-    }))));
+    let place = Box::leak(Box::new(Place::Events(std::array::from_fn(|_| Never(0)))));
     if let Place::Events(events) = &*place {
         for event in events.iter().chain(events) {
-            let mut wait = Box::pin(event.wait_async());
+            let mut wait = Box::pin(wait_queue::wait_async(event));
             // With nothing captured, the waker would point just past its allocation, and a leak
             // checker would take that for unreachable.
             let runs = &RUNS;
