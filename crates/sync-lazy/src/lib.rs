@@ -33,6 +33,7 @@
 //! |---|---|---|---|
 //! | [`OnceLock`] | `OnceLock` | one initializes, the others wait | the next caller tries |
 //! | [`Lazy`] | `LazyLock` | one initializes, the others wait | poisoned |
+//! | [`Once`] | `Once` | one runs its closure, the others wait | poisoned, until it is forced |
 //! | [`RaceCell`], [`RaceLazy`] | none | all initialize, one value is kept | the next caller tries |
 //! | [`LocalLazy`] | `LazyCell` | it belongs to one thread | poisoned |
 //!
@@ -51,6 +52,7 @@
 
 mod lazy;
 mod local_lazy;
+mod once;
 mod once_lock;
 mod race_cell;
 mod race_lazy;
@@ -61,6 +63,7 @@ mod surface;
 
 pub use lazy::Lazy;
 pub use local_lazy::LocalLazy;
+pub use once::{Once, OnceState};
 pub use once_lock::{OnceLock, SetError};
 pub use race_cell::RaceCell;
 pub use race_lazy::RaceLazy;

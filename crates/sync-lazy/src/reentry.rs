@@ -49,15 +49,24 @@ pub(crate) fn inside<R>(cell: Key, work: impl FnOnce() -> R) -> R {
 #[inline]
 #[track_caller]
 pub(crate) fn refuse_if_inside(cell: Key) {
+    if is_inside(cell) {
+        refuse();
+    }
+}
+
+/// Whether the caller is part of `cell`'s initializer.
+#[inline]
+pub(crate) fn is_inside(cell: Key) -> bool {
     let mut next = INNERMOST.with(Cell::get);
     // SAFETY: a frame is listed only during the call of `inside` that owns it, and that call is
     // further up this thread's stack.
     while let Some(frame) = unsafe { next.as_ref() } {
         if frame.cell == cell {
-            refuse();
+            return true;
         }
         next = frame.outer;
     }
+    false
 }
 
 #[cold]

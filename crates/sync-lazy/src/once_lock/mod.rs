@@ -31,6 +31,7 @@ use crate::{reentry, slot::Slot, surface::cell_traits};
 /// | wait for another's value | [`wait`](Self::wait) | [`wait_within`](Self::wait_within) | [`wait_async`](Self::wait_async) |
 ///
 /// All of these panic when called from [inside the cell's own initializer](crate#re-entry).
+/// [`get`](Self::get) and [`try_set`](Self::try_set) never wait, and may be called there.
 ///
 /// ```
 /// use sync_lazy::OnceLock;

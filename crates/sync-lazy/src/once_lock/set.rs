@@ -1,11 +1,11 @@
 //! The forms of offering a value.
 
-use std::{error::Error, fmt};
+use std::{error::Error, fmt, time::Duration};
 
 use sync_primitives::{WaitError, WaitLimit, wait_queue::Then, within};
 
 use super::OnceLock;
-use crate::slot::Entry;
+use crate::{reentry, slot::Entry};
 
 impl<T> OnceLock<T> {
     /// Fills the cell with `value`. If an initializer is running, it blocks to see how that ends.
@@ -20,6 +20,24 @@ impl<T> OnceLock<T> {
     #[track_caller]
     pub fn set(&self, value: T) -> Result<(), T> {
         self.slot.entry().or_refuse(value)
+    }
+
+    /// As [`set`](Self::set), if that takes no waiting. This is what tokio's `OnceCell::set` does,
+    /// and the form for a thread that may have to poll the running initializer.
+    ///
+    /// # Errors
+    ///
+    /// Hands `value` back if the cell is [full](SetError::Full), or
+    /// [being initialized](SetError::Initializing), even by the caller.
+    #[track_caller]
+    pub fn try_set(&self, value: T) -> Result<(), SetError<T>> {
+        if reentry::is_inside(self.slot.key()) {
+            return Err(SetError::Initializing(value));
+        }
+        match self.set_within(value, Duration::ZERO) {
+            Err(SetError::TimedOut(value)) => Err(SetError::Initializing(value)),
+            outcome => outcome,
+        }
     }
 
     /// As [`set`](Self::set), with a limit on waiting for an initializer.
@@ -72,7 +90,8 @@ fn offer<T>(value: T, entry: Result<Entry<'_, T, ()>, WaitError>) -> Result<(), 
     }
 }
 
-/// Why [`OnceLock::set_within`] did not store the value, which it hands back.
+/// Why [`OnceLock::try_set`] or [`OnceLock::set_within`] did not store the value, which it hands
+/// back.
 ///
 /// ```
 /// use std::time::Duration;
@@ -90,12 +109,17 @@ pub enum SetError<T> {
     TimedOut(T),
     /// The token was cancelled.
     Cancelled(T),
+    /// The try form found an initializer running, or about to.
+    Initializing(T),
 }
 
 impl<T> SetError<T> {
     /// The value that was not stored.
     pub fn into_inner(self) -> T {
-        let (Self::Full(value) | Self::TimedOut(value) | Self::Cancelled(value)) = self;
+        let (Self::Full(value)
+        | Self::TimedOut(value)
+        | Self::Cancelled(value)
+        | Self::Initializing(value)) = self;
         value
     }
 }
@@ -106,6 +130,7 @@ impl<T> fmt::Display for SetError<T> {
             Self::Full(_) => f.write_str("the cell has a value already"),
             Self::TimedOut(_) => WaitError::TimedOut.fmt(f),
             Self::Cancelled(_) => WaitError::Cancelled.fmt(f),
+            Self::Initializing(_) => f.write_str("the cell is being initialized"),
         }
     }
 }

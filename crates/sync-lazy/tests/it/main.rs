@@ -6,7 +6,9 @@ mod diagnostics;
 mod hazards;
 mod lazies;
 mod like_std;
+mod once;
 mod once_lock;
+
 mod race_cell;
 mod reentry;
 mod under;

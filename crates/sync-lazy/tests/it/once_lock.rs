@@ -300,3 +300,18 @@ fn a_grant_from_outside_never_exposes_an_empty_cell() {
     drop(initializer);
     assert_eq!(cell.set(2), Ok(()));
 }
+
+#[test]
+fn try_set_never_waits() {
+    let _watchdog = watchdog();
+    let cell = OnceLock::new();
+    let mut running = Box::pin(cell.get_or_init_async(std::future::pending));
+    assert!(testkit::poll_once(running.as_mut()).is_pending());
+    assert_eq!(cell.try_set(1), Err(SetError::Initializing(1)));
+    drop(running);
+    let from_inside = cell.get_or_try_init(|| cell.try_set(2).map(|()| 0));
+    assert_eq!(from_inside, Err(SetError::Initializing(2)));
+    assert_eq!(cell.try_set(3), Ok(()));
+    assert_eq!(cell.try_set(4), Err(SetError::Full(4)));
+    assert_eq!(cell.get(), Some(&3));
+}

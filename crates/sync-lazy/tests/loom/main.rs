@@ -1,6 +1,7 @@
 //! Loom models of the shipped code. Run them with `cargo xtask loom`.
 #![cfg(loom)]
 
+mod once;
 mod once_lock;
 mod race_cell;
 
