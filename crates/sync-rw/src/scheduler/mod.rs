@@ -1,9 +1,9 @@
 //! Reader-writer exclusion for jobs, in which it is the jobs that wait and not the threads.
 
+mod dispatcher;
 mod handle;
 mod latch;
 mod pool;
-mod turns;
 
 use std::{
     fmt,
@@ -11,11 +11,11 @@ use std::{
     sync::Arc,
 };
 
+pub use dispatcher::Job;
+use dispatcher::{Dispatcher, Kind, Work};
 pub use handle::{JobHandle, Join};
 use pool::{Pool, Worker};
 use sync_primitives::wait_queue;
-pub use turns::Job;
-use turns::{Kind, Turns, Work};
 
 /// Runs *concurrent* jobs side by side, and *exclusive* jobs alone.
 ///
@@ -40,7 +40,7 @@ use turns::{Kind, Turns, Work};
 #[doc(alias = "ConcurrentExclusiveSchedulerPair")]
 pub struct SchedulerPair {
     /// Dropped before `workers`, which stop only once the pool inside it is gone.
-    turns: Arc<Turns>,
+    dispatcher: Arc<Dispatcher>,
     workers: Workers,
 }
 
@@ -66,12 +66,14 @@ impl SchedulerPair {
     /// A pair on the caller's own pool. `spawn` gets each job when its turn has come, and arranges
     /// for [`Job::run`] to be called, as `|job| rayon::spawn(|| job.run())` does.
     ///
-    /// `spawn` is called for one job at a time, by a thread that submits or finishes one, so it
-    /// should not block. Drop the pair on a thread that the pool can do without.
+    /// `spawn` is called for one job at a time, by a thread that submits, begins or finishes one, so
+    /// it should not block. A submitter calls it once and leaves what others have submitted meanwhile
+    /// to the pool's threads, unless the pool has begun every job by the time `spawn` returns. Drop
+    /// the pair on a thread that the pool can do without.
     #[must_use]
     pub fn with_spawner(spawn: impl Fn(Job) + Send + Sync + 'static) -> Self {
         Self {
-            turns: Turns::new(Box::new(spawn)),
+            dispatcher: Dispatcher::new(Box::new(spawn)),
             workers: Workers(Vec::new()),
         }
     }
@@ -101,18 +103,18 @@ impl SchedulerPair {
     ) -> JobHandle<R> {
         let (promise, handle) = handle::promise();
         let work = move || promise.keep(catch_unwind(AssertUnwindSafe(job)));
-        self.turns.submit(kind, Work(Box::new(work)));
+        self.dispatcher.submit(kind, Work(Box::new(work)));
         handle
     }
 }
 
 impl Drop for SchedulerPair {
     fn drop(&mut self) {
-        self.turns.close();
-        if self.turns.is_in_job() {
+        self.dispatcher.close();
+        if self.dispatcher.is_in_job() {
             self.workers.0.clear();
         } else {
-            wait_queue::wait(&self.turns.drained);
+            wait_queue::wait(&self.dispatcher.drained);
         }
     }
 }
@@ -132,7 +134,7 @@ impl Drop for Workers {
 impl fmt::Debug for SchedulerPair {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut out = f.debug_struct("SchedulerPair");
-        if let Some((waiting, started)) = self.turns.try_counts() {
+        if let Some((waiting, started)) = self.dispatcher.try_counts() {
             out.field("waiting", &waiting).field("started", &started);
         }
         out.finish_non_exhaustive()

@@ -23,7 +23,7 @@ const AWAITED: usize = 1;
 const ONE_TICKET: usize = 2;
 
 /// A worker takes a ticket, and then a job. If there is no job, the ticket tells it to stop.
-struct Board {
+struct Shared {
     jobs: SegQueue<Job>,
     /// The tickets, which memory limits long before they could wrap, and `AWAITED`.
     state: AtomicUsize,
@@ -31,22 +31,22 @@ struct Board {
 
 /// The only way to reach the workers. They stop once it has been dropped.
 pub(super) struct Pool {
-    board: Arc<Board>,
+    shared: Arc<Shared>,
     workers: usize,
 }
 
 impl Pool {
     pub(super) fn start(workers: usize) -> (Self, Vec<Worker>) {
-        let board = Arc::new(Board {
+        let shared = Arc::new(Shared {
             jobs: SegQueue::new(),
             state: AtomicUsize::new(0),
         });
-        let mut pool = Self { board, workers: 0 };
+        let mut pool = Self { shared, workers: 0 };
         let start_one = |number| {
-            let board = Arc::clone(&pool.board);
+            let shared = Arc::clone(&pool.shared);
             let builder = thread::Builder::new().name(format!("scheduler-pair-{number}"));
             let worker = builder
-                .spawn(move || board.work())
+                .spawn(move || shared.work())
                 .expect("cannot start a SchedulerPair's worker");
             pool.workers += 1;
             worker
@@ -56,18 +56,18 @@ impl Pool {
     }
 
     pub(super) fn spawn(&self, job: Job) {
-        self.board.jobs.push(job);
-        self.board.issue(1);
+        self.shared.jobs.push(job);
+        self.shared.issue(1);
     }
 }
 
 impl Drop for Pool {
     fn drop(&mut self) {
-        self.board.issue(self.workers);
+        self.shared.issue(self.workers);
     }
 }
 
-impl Board {
+impl Shared {
     fn issue(&self, tickets: usize) {
         // Release: pairs with the exchange in `try_take`, so that the worker finds the job.
         if self.state.fetch_add(tickets * ONE_TICKET, Release) & AWAITED != 0 {
@@ -86,7 +86,7 @@ impl Board {
     }
 }
 
-impl Signal for Board {
+impl Signal for Shared {
     fn key(&self) -> Key {
         Key::of(&self.state)
     }

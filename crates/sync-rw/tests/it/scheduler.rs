@@ -3,7 +3,7 @@
 use std::{
     pin::pin,
     sync::{
-        Arc, Barrier, Mutex,
+        Arc, Barrier, Mutex, Once, Weak,
         atomic::{AtomicIsize, AtomicUsize, Ordering::Relaxed},
         mpsc,
     },
@@ -259,4 +259,53 @@ fn a_pool_that_runs_jobs_on_the_spot_does_not_recurse() {
 #[test]
 fn no_workers_is_refused() {
     assert_panics("at least one worker", || SchedulerPair::new(0));
+}
+
+#[test]
+fn a_submitter_leaves_the_jobs_of_others_to_the_pool() {
+    const OTHERS: usize = 20;
+    let _watchdog = watchdog();
+    let (send, jobs) = mpsc::channel();
+    let others_have_submitted = CancellationToken::new();
+    let stall = others_have_submitted.clone();
+    let pair = SchedulerPair::with_spawner(move |job| {
+        send.send(job).unwrap();
+        stall.wait();
+    });
+    let first = thread::scope(|scope| {
+        scope.spawn(|| pair.concurrent(|| ()));
+        let first = jobs.recv().unwrap();
+        (0..OTHERS).for_each(|_| drop(pair.concurrent(|| ())));
+        others_have_submitted.cancel();
+        first
+    });
+    let by_the_submitter = jobs.try_iter().count();
+    first.run();
+    let by_the_pool = jobs.try_iter().map(Job::run).count();
+    assert_eq!((by_the_submitter, by_the_pool), (0, OTHERS));
+}
+
+#[test]
+fn concurrent_jobs_that_were_left_to_the_pool_still_overlap() {
+    const JOBS: usize = 4;
+    let _watchdog = watchdog();
+    let (send, jobs) = mpsc::channel::<Job>();
+    let pair = Arc::new_cyclic(|pair: &Weak<SchedulerPair>| {
+        let (pair, all_in) = (pair.clone(), Arc::new(Barrier::new(JOBS)));
+        let submit_more = Once::new();
+        SchedulerPair::with_spawner(move |job| {
+            submit_more.call_once(|| {
+                for all_in in vec![Arc::clone(&all_in); JOBS] {
+                    pair.upgrade().unwrap().concurrent(move || all_in.wait());
+                }
+            });
+            send.send(job).unwrap();
+        })
+    });
+    pair.concurrent(|| ());
+    thread::scope(|scope| {
+        for job in jobs.iter().take(1 + JOBS) {
+            scope.spawn(|| job.run());
+        }
+    });
 }

@@ -7,7 +7,7 @@ use std::sync::{
 
 use loom::{cell::UnsafeCell, thread};
 use sync_primitives::model;
-use sync_rw::{Job, JobHandle, SchedulerPair, block_on};
+use sync_rw::{CancellationToken, Job, JobHandle, SchedulerPair, block_on};
 
 use crate::scene::{SECOND, models};
 
@@ -73,6 +73,24 @@ models! {
         model::remove_barriers();
         let (pair, count) = (SchedulerPair::new(1), Count::new());
         assert_eq!(count.read(&pair).join().unwrap(), 0);
+    };
+    a_deferred_job_is_not_left_behind: 2 => {
+        // The spawner submits the second job, which the first waits for.
+        let home = Arc::new(Mutex::new(None::<Arc<SchedulerPair>>));
+        let (threads, second) = (Arc::new(Mutex::new(Vec::new())), CancellationToken::new());
+        let (own, spawned, ran) = (Arc::clone(&home), Arc::clone(&threads), second.clone());
+        let pair = Arc::new(SchedulerPair::with_spawner(move |job| {
+            let pair = own.lock().unwrap().take();
+            let Some(pair) = pair else { return job.run() };
+            let ran = ran.clone();
+            pair.concurrent(move || ran.cancel());
+            let thread = thread::spawn(|| job.run());
+            spawned.lock().unwrap().push(thread);
+        }));
+        *home.lock().unwrap() = Some(Arc::clone(&pair));
+        pair.concurrent(move || second.wait());
+        let thread = threads.lock().unwrap().pop();
+        thread.unwrap().join().unwrap();
     };
     every_worker_stops: 1 => drop(SchedulerPair::new(2));
     a_drop_waits_for_the_job: 2 => {

@@ -1,14 +1,25 @@
 //! Decides when each job may start, and hands it to the pool then.
+//!
+//! One thread at a time calls the spawner, and others leave their jobs to it. So that they cannot
+//! keep it for long, it makes only its own share of the calls and then *defers* the rest to a job
+//! that the pool has yet to begin. That job's thread goes on from there.
 
 use std::{collections::VecDeque, fmt, mem, sync::Arc};
 
-use sync_primitives::contain::contain;
+use sync_primitives::{
+    contain::contain,
+    shim::atomic::{AtomicUsize, Ordering::Relaxed},
+};
 
 use super::latch::Latch;
 use crate::{
     RwLock,
     ledger::{Depths, Level, Name},
 };
+
+/// In `in_pool`: the next job to begin must go on dispatching.
+const DEFERRED: usize = 1;
+const ONE_JOB: usize = 2;
 
 /// A job's closure, with the promise of its result.
 pub(super) struct Work(pub(super) Box<dyn FnOnce() + Send>);
@@ -37,43 +48,60 @@ struct State {
 }
 
 impl State {
+    fn can_start_next(&self) -> bool {
+        self.waiting.front().is_some_and(|(kind, _)| {
+            self.started == 0 || (*kind == Kind::Concurrent && !self.is_exclusive)
+        })
+    }
+
     fn start_next(&mut self) -> Option<Work> {
-        let is_exclusive = self.waiting.front()?.0 == Kind::Exclusive;
-        if self.started > 0 && (is_exclusive || self.is_exclusive) {
-            return None;
-        }
+        let (kind, work) = self.waiting.pop_front()?;
         self.started += 1;
-        self.is_exclusive = is_exclusive;
-        self.waiting.pop_front().map(|(_, work)| work)
+        self.is_exclusive = kind == Kind::Exclusive;
+        Some(work)
     }
 }
 
-pub(super) struct Turns {
+/// How many jobs a thread hands to the pool before it defers the rest.
+#[derive(Clone, Copy)]
+enum Share {
+    /// For a thread that has something of its own to get on with.
+    One,
+    /// Those that are waiting as it comes.
+    Backlog,
+}
+
+pub(super) struct Dispatcher {
     /// No user code runs under it.
     state: RwLock<State>,
     spawn: Box<dyn Fn(Job) + Send + Sync>,
+    /// The jobs that the pool has been given and has not begun, above `DEFERRED`. Memory limits them
+    /// long before they could wrap. Always `Relaxed`, with no partner: of a thread that defers and a
+    /// job that begins, the later update sees the earlier, and the job then locks `state`.
+    in_pool: AtomicUsize,
     /// In the ledger of each thread that is inside one of the jobs.
     name: Name,
     /// Opens once the pair is closed and its last job has ended.
     pub(super) drained: Latch,
 }
 
-impl Turns {
+impl Dispatcher {
     pub(super) fn new(spawn: Box<dyn Fn(Job) + Send + Sync>) -> Arc<Self> {
         Arc::new(Self {
             state: RwLock::default(),
             spawn,
+            in_pool: AtomicUsize::new(0),
             name: Name::new(),
             drained: Latch::new(),
         })
     }
 
     pub(super) fn submit(self: &Arc<Self>, kind: Kind, work: Work) {
-        self.advance(|state| state.waiting.push_back((kind, work)));
+        self.advance(Share::One, |state| state.waiting.push_back((kind, work)));
     }
 
     pub(super) fn close(self: &Arc<Self>) {
-        self.advance(|state| state.is_closed = true);
+        self.advance(Share::Backlog, |state| state.is_closed = true);
     }
 
     pub(super) fn is_in_job(&self) -> bool {
@@ -87,18 +115,40 @@ impl Turns {
             .map(|state| (state.waiting.len(), state.started))
     }
 
-    /// Changes the state, and starts every job whose turn that brings.
-    fn advance(self: &Arc<Self>, change: impl FnOnce(&mut State)) {
+    /// Called by each job as the pool runs or drops it.
+    fn begin_job(self: &Arc<Self>) {
+        let begin = |in_pool: usize| Some((in_pool - ONE_JOB) & !DEFERRED);
+        let (Ok(before) | Err(before)) = self.in_pool.fetch_update(Relaxed, Relaxed, begin);
+        if before & DEFERRED != 0 {
+            self.advance(Share::One, |_| ());
+        }
+    }
+
+    /// Returns whether there is a job to defer to.
+    fn defer(&self) -> bool {
+        let defer = |in_pool: usize| (in_pool >= ONE_JOB).then_some(in_pool | DEFERRED);
+        self.in_pool.fetch_update(Relaxed, Relaxed, defer).is_ok()
+    }
+
+    /// Changes the state, and sees to it that every job whose turn that brings is started.
+    fn advance(self: &Arc<Self>, share: Share, change: impl FnOnce(&mut State)) {
         let mut state = self.state.write();
         change(&mut state);
         if mem::replace(&mut state.is_dispatching, true) {
             return;
         }
-        while let Some(work) = state.start_next() {
+        let mut share = match share {
+            Share::One => 1,
+            Share::Backlog => state.waiting.len(),
+        };
+        while state.can_start_next() && (share > 0 || !self.defer()) {
+            share = share.saturating_sub(1);
+            let work = state.start_next();
+            self.in_pool.fetch_add(ONE_JOB, Relaxed);
             drop(state);
             let job = Job {
-                work: Some(work),
-                turns: Arc::clone(self),
+                work,
+                dispatcher: Arc::clone(self),
             };
             contain(|| (self.spawn)(job));
             state = self.state.write();
@@ -124,7 +174,7 @@ impl Turns {
 #[must_use = "a job does nothing unless it is run"]
 pub struct Job {
     work: Option<Work>,
-    turns: Arc<Turns>,
+    dispatcher: Arc<Dispatcher>,
 }
 
 impl Job {
@@ -135,10 +185,12 @@ impl Job {
 
     fn end_with(&mut self, end: impl FnOnce(Work)) {
         if let Some(work) = self.work.take() {
-            self.turns.name.add(Level::Read);
+            self.dispatcher.name.add(Level::Read);
+            self.dispatcher.begin_job();
             contain(|| end(work));
-            self.turns.name.remove(Level::Read);
-            self.turns.advance(|state| state.started -= 1);
+            self.dispatcher.name.remove(Level::Read);
+            self.dispatcher
+                .advance(Share::Backlog, |state| state.started -= 1);
         }
     }
 }
