@@ -1,26 +1,30 @@
-//! Dropping a run of items, as the standard collections do.
+//! Dropping a run of items whose destructors may panic.
 
-/// Drops each item that `next` gives. If one `Drop` panics, the rest still run.
-pub(crate) fn drop_each<T>(next: impl FnMut() -> Option<T>) {
-    struct Rest<T, F: FnMut() -> Option<T>> {
-        next: F,
-        /// False while `next` runs: if that is what panicked, calling it again would abort.
-        dropping: bool,
-    }
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
-    impl<T, F: FnMut() -> Option<T>> Drop for Rest<T, F> {
-        fn drop(&mut self) {
-            while self.dropping && (self.next)().is_some() {}
+use sync_primitives::contain::contain;
+
+/// Drops each item that `next` gives. If several panic, only the first panic comes out, at the end.
+/// During unwinding none does, since that would abort the process.
+pub(crate) fn drop_each<T>(mut next: impl FnMut() -> Option<T>) {
+    let (was_unwinding, mut first_panic) = (std::thread::panicking(), None);
+    while let Some(item) = next() {
+        if was_unwinding || first_panic.is_some() {
+            contain(|| drop(item));
+        } else {
+            first_panic = catch_unwind(AssertUnwindSafe(|| drop(item))).err();
         }
     }
+    if let Some(payload) = first_panic {
+        resume_unwind(payload);
+    }
+}
 
-    let mut rest = Rest {
-        next,
-        dropping: false,
-    };
-    while let Some(item) = (rest.next)() {
-        rest.dropping = true;
-        drop(item);
-        rest.dropping = false;
+/// Items on their way into a `Vec`. If a panic comes first, they go through [`drop_each`].
+pub(crate) struct Gathered<T>(pub(crate) Vec<T>);
+
+impl<T> Drop for Gathered<T> {
+    fn drop(&mut self) {
+        drop_each(|| self.0.pop());
     }
 }

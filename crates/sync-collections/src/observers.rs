@@ -23,9 +23,9 @@ macro_rules! observers {
         where
             T: Clone,
         {
-            let mut items = Vec::with_capacity(self.len());
-            self.visit(usize::MAX, |item| items.push(item.clone()));
-            items
+            let mut items = crate::drain::Gathered(Vec::with_capacity(self.len()));
+            self.visit(usize::MAX, |item| items.0.push(item.clone()));
+            std::mem::take(&mut items.0)
         }
     };
 }

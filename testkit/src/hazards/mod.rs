@@ -20,6 +20,7 @@
 //!
 //! The mutex's tests in `sync-hybrid` show a whole adapter.
 
+mod destructors;
 mod executors;
 mod form;
 mod gate;
@@ -33,6 +34,7 @@ mod suite;
 use std::fmt::Debug;
 use std::time::Duration;
 
+pub use destructors::{Bomb, two_panicking_destructors};
 pub use executors::{EXECUTORS, Executor, yield_now};
 pub use lock_trait::check_lock_trait;
 pub use stray::Stray;

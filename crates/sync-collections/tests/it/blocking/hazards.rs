@@ -3,13 +3,22 @@
 
 use sync_collections::{AddError, TakeError};
 use testkit::hazard_suite;
-use testkit::hazards::{Subject, WaitError, WaitLimit};
+use testkit::hazards::{Subject, WaitError, WaitLimit, two_panicking_destructors};
 
 use super::*;
 
 hazard_suite!(takers, Takers, Exclusive);
 hazard_suite!(adders, Adders, Exclusive);
 hazard_suite!(takers_from_any, AnyTakers, Exclusive);
+
+#[test]
+fn two_panicking_destructors_make_one_panic() {
+    two_panicking_destructors(|bomb| drop(Pipe::from_iter([bomb(), bomb()])));
+    two_panicking_destructors(|bomb| {
+        let store = sync_collections::ConcurrentStack::from([bomb(), bomb()]);
+        drop(BlockingCollection::with_store(store, None).into_iter());
+    });
+}
 
 /// Large, so that blocks are short and waits often meet the end of one.
 type Item = [u8; 1024];

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 use std::thread;
 
+use testkit::hazards::two_panicking_destructors;
 use testkit::{Drops, Fuse, Operation, assert_panics, scaled, watchdog};
 
 use super::family::{Family, Sequence, for_each_family};
@@ -16,6 +17,8 @@ for_each_family!(
     borrowed_items,
     drop_and_a_half_used_iterator_drop_every_item,
     a_panicking_drop_spares_no_other_item,
+    many_panicking_drops_make_one_panic,
+    a_snapshot_that_panics_survives_its_clones_destructors,
     drop_may_use_the_collection,
     works_in_a_thread_local_destructor,
 );
@@ -115,6 +118,33 @@ fn a_panicking_drop_spares_no_other_item<F: Family>() {
         assert_panics("fuse blew in Drop", || drop(subject));
         drops.assert_all_dropped();
     }
+}
+
+fn many_panicking_drops_make_one_panic<F: Family>() {
+    let _watchdog = watchdog();
+    let endings: [fn(F::Of<_>); 3] = [
+        drop,
+        |subject| subject.clear(),
+        |subject| drop(subject.into_iter()),
+    ];
+    for end in endings {
+        two_panicking_destructors(|bomb| {
+            let subject = F::Of::default();
+            let add_two = || (0..2).for_each(|_| subject.push(bomb()));
+            add_two();
+            thread::scope(|scope| drop(scope.spawn(add_two)));
+            end(subject);
+        });
+    }
+}
+
+fn a_snapshot_that_panics_survives_its_clones_destructors<F: Family>() {
+    let (drops, fuse) = (Drops::new(), Fuse::new());
+    let subject = F::Of::from_iter((0..3).map(|n| fuse.item(drops.item(n))));
+    fuse.arm(Operation::Clone, 3);
+    fuse.arm(Operation::Drop, 1);
+    assert_panics("fuse blew in Clone", || subject.snapshot());
+    assert_eq!((subject.len(), drops.live()), (3, 3));
 }
 
 fn drop_may_use_the_collection<F: Family>() {
