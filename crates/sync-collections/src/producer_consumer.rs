@@ -11,6 +11,10 @@ use crate::{ConcurrentBag, ConcurrentQueue, ConcurrentStack};
 /// none only if it is empty. If a method panics, it is taken to have changed nothing. Breaking these
 /// rules can make a [`BlockingCollection`](crate::BlockingCollection) panic, but is never unsound.
 ///
+/// A call of the collection waits for as long as its store does. crossbeam's queues wait for a
+/// thread that is half-way through a call by spinning and yielding alone, so between threads of
+/// different real-time priorities use this crate's.
+///
 /// ```
 /// use std::collections::BinaryHeap;
 /// use std::sync::Mutex;

@@ -33,8 +33,8 @@ use crate::observers::observers;
 ///
 /// | while a thread | these wait | by |
 /// |---|---|---|
-/// | has claimed a place and is moving its item in | the pop or observer of that item | spinning, then yielding |
-/// | moves one end to the next block, which may call the allocator | other calls at that end | spinning, then yielding |
+/// | has claimed a place and is moving its item in | the pop or observer of that item | spinning, yielding, then sleeping for up to 1 ms at a time |
+/// | moves one end to the next block, which may call the allocator | other calls at that end | spinning, yielding, then sleeping for up to 1 ms at a time |
 /// | is in `peek` or `snapshot` | other observers, and pops that find an item | spinning, then sleeping; first come, first served |
 ///
 /// `is_empty` is wait-free, and `len` is lock-free.

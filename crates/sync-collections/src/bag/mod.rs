@@ -3,8 +3,8 @@
 //! A lane's tail only grows, so an unchanged sum of tails shows that nobody pushed in between. That
 //! is how a walk over the lanes, which takes time, yields an answer that held at one instant.
 
-mod seat;
 mod stores;
+mod thread_index;
 
 use sync_primitives::shim::atomic::AtomicBool;
 use sync_primitives::shim::atomic::Ordering::Relaxed;
@@ -41,7 +41,7 @@ use crate::observers::observers;
 /// # Progress
 ///
 /// The allocator aside, a `push` to the thread's own store is wait-free, and lock-free the first
-/// time. It has no barrier: other threads see it as they would a `Release` store. A `pop` takes no
+/// time. It has no fence: other threads see it as they would a `Release` store. A `pop` takes no
 /// lock, and can be held up only as a [`ConcurrentQueue`](crate::ConcurrentQueue#progress)'s can.
 ///
 /// A push goes to a shared store, and behaves as the queue's does, in three cases: for a moment
@@ -78,13 +78,13 @@ impl<T> ConcurrentBag<T> {
     #[doc(alias = "Add")]
     #[inline]
     pub fn push(&self, item: T) {
-        match seat::current() {
-            Some(seat) if !self.diverted.load(Relaxed) => {
+        match thread_index::current() {
+            Some(index) if !self.diverted.load(Relaxed) => {
                 let store = self
                     .stores
-                    .find(seat)
-                    .unwrap_or_else(|_| self.stores.add(seat));
-                // SAFETY: only the thread in this seat pushes there, and seats change hands in order.
+                    .find(index)
+                    .unwrap_or_else(|_| self.stores.add(index));
+                // SAFETY: only the thread with this index pushes there, and indices change hands in order.
                 unsafe { store.lane.push_alone(item) }
             }
             _ => self.push_shared(item),
@@ -143,7 +143,7 @@ impl<T> ConcurrentBag<T> {
 
     #[inline]
     fn own_store(&self) -> Option<&Store<T>> {
-        self.stores.find(seat::current()?).ok()
+        self.stores.find(thread_index::current()?).ok()
     }
 
     fn lanes(&self) -> impl Iterator<Item = &Lane<T>> {

@@ -1,4 +1,4 @@
-//! A bag's per-thread stores: found by seat number, walked as a list, and freed only with the bag.
+//! A bag's per-thread stores: found by thread index, walked as a list, and freed only with the bag.
 
 use std::marker::PhantomData;
 use std::ptr;
@@ -27,8 +27,8 @@ fn no_branches<T>() -> Branches<T> {
 
 pub(super) struct Store<T> {
     pub(super) lane: Lane<T>,
-    seat: usize,
-    /// The stores whose search passes through this one, by the next digit of their seat number.
+    index: usize,
+    /// The stores whose search passes through this one, by the next digit of their thread index.
     branches: Branches<T>,
     /// The store made before this one. Relaxed: it is fixed before `newest` publishes it.
     older: AtomicPtr<Self>,
@@ -47,32 +47,32 @@ impl<T> Stores<T> {
         }
     }
 
-    /// The store of `seat`, or else the empty branch where it belongs.
+    /// The store of `index`, or else the empty branch where it belongs.
     #[inline]
     #[cfg_attr(
         loom,
-        allow(clippy::modulo_one, reason = "one branch makes every seat collide")
+        allow(clippy::modulo_one, reason = "one branch makes every index collide")
     )]
-    pub(super) fn find(&self, seat: usize) -> Result<&Store<T>, &AtomicPtr<Store<T>>> {
-        let (mut branches, mut digits) = (&self.root, seat);
+    pub(super) fn find(&self, index: usize) -> Result<&Store<T>, &AtomicPtr<Store<T>>> {
+        let (mut branches, mut digits) = (&self.root, index);
         loop {
             let branch = &branches[digits % BRANCHES];
             // Acquire, with the swap in `add`.
             let store = self.store(branch.load(Acquire)).ok_or(branch)?;
-            if store.seat == seat {
+            if store.index == index {
                 return Ok(store);
             }
             (branches, digits) = (&store.branches, digits / BRANCHES);
         }
     }
 
-    /// Makes the store of `seat`, which has none and is the calling thread's.
+    /// Makes the store of `index`, which has none and is the calling thread's.
     #[cold]
-    pub(super) fn add(&self, seat: usize) -> &Store<T> {
+    pub(super) fn add(&self, index: usize) -> &Store<T> {
         let older = AtomicPtr::new(ptr::null_mut());
         let new = Box::into_raw(Box::new(Store {
             lane: Lane::new(),
-            seat,
+            index,
             branches: no_branches(),
             older,
         }));
@@ -83,8 +83,8 @@ impl<T> Stores<T> {
             store.older.store(older, Relaxed);
             Some(new)
         });
-        while let Err(branch) = self.find(seat) {
-            // Release, with the load in `find`. On failure another seat's store took the branch.
+        while let Err(branch) = self.find(index) {
+            // Release, with the load in `find`. On failure another index's store took the branch.
             _ = branch.compare_exchange(ptr::null_mut(), new, Release, Relaxed);
         }
         store

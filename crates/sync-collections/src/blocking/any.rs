@@ -3,12 +3,12 @@
 use sync_primitives::{WaitLimit, wait_queue};
 
 use super::BlockingCollection;
-use super::errand::{Add, Errand, Take, limited};
 use super::error::{AddError, Failure, TakeError};
+use super::operation::{Add, Operation, Take, limited, start};
 use super::side::{Pass, SupplyWait};
 use crate::ProducerConsumer;
 
-/// The index of the collection that served an errand, and the errand's output.
+/// The index of the collection that served an operation, and the operation's output.
 type Outcome<R> = Result<(usize, R), Failure>;
 
 enum Scan<R> {
@@ -154,28 +154,28 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
         }
     }
 
-    fn try_any<E: Errand<T>>(collections: &[&Self], errand: &mut E) -> Outcome<E::Output> {
-        match Self::scan(collections, errand, None) {
+    fn try_any<E: Operation<T>>(collections: &[&Self], operation: &mut E) -> Outcome<E::Output> {
+        match Self::scan(collections, operation, None) {
             Scan::Over(outcome) => outcome,
             Scan::Blocked(_) => Err(Failure::Blocked),
         }
     }
 
-    fn run_any<E: Errand<T>>(
+    fn run_any<E: Operation<T>>(
         collections: &[&Self],
-        errand: &mut E,
-        limit: WaitLimit<'_>,
+        operation: &mut E,
+        mut limit: WaitLimit<'_>,
     ) -> Outcome<E::Output> {
         if limit.is_cancelled() {
             return Err(Failure::Cancelled);
         }
-        let limit = limit.started();
         let (mut round, mut pass) = (0, None);
         loop {
-            let open = match Self::scan(collections, errand, pass) {
+            let open = match Self::scan(collections, operation, pass) {
                 Scan::Over(outcome) => return outcome,
                 Scan::Blocked(open) => open,
             };
+            limit = start(limit)?;
             pass = Some(
                 wait_queue::first_within(Self::waits::<E>(collections, open, round), limit)?.1,
             );
@@ -183,13 +183,13 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
         }
     }
 
-    async fn run_any_async<E: Errand<T>>(
+    async fn run_any_async<E: Operation<T>>(
         collections: &[&Self],
-        errand: &mut E,
+        operation: &mut E,
     ) -> Outcome<E::Output> {
         let (mut round, mut pass) = (0, None);
         loop {
-            let open = match Self::scan(collections, errand, pass) {
+            let open = match Self::scan(collections, operation, pass) {
                 Scan::Over(outcome) => return outcome,
                 Scan::Blocked(open) => open,
             };
@@ -200,9 +200,9 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
     }
 
     /// Tries the collection that gave `pass`, whose other waiters count on that, and then the rest.
-    fn scan<E: Errand<T>>(
+    fn scan<E: Operation<T>>(
         collections: &[&Self],
-        errand: &mut E,
+        operation: &mut E,
         pass: Option<Pass<'_>>,
     ) -> Scan<E::Output> {
         let favoured = pass.map(|pass| pass.tag);
@@ -211,9 +211,9 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
         for index in favoured.into_iter().chain(rest) {
             let at = collections[index];
             match if Some(index) == favoured {
-                errand.attempt(at)
+                operation.attempt(at)
             } else {
-                errand.try_now(at)
+                operation.try_now(at)
             } {
                 Ok(output) => return Scan::Over(Ok((index, output))),
                 Err(Failure::Blocked) => open = Some(index),
@@ -229,7 +229,7 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
 
     /// A wait on each collection that is not finished. The one at `open` is included even if it has
     /// finished since the scan, because a wait on nothing would never end.
-    fn waits<'a, E: Errand<T>>(
+    fn waits<'a, E: Operation<T>>(
         collections: &[&'a Self],
         open: usize,
         round: usize,

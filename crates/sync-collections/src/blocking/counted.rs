@@ -5,17 +5,18 @@
 //! `try_add` happen before the `try_take` that it entitles, and the reverse.
 
 use crossbeam_utils::CachePadded;
-use sync_primitives::SpinWait;
 use sync_primitives::shim::atomic::AtomicU64;
 use sync_primitives::shim::atomic::Ordering::SeqCst;
 
 use super::error::Failure;
 use crate::ProducerConsumer;
+use crate::backoff::Snooze;
 
 /// In `places`: adding is completed.
 const CLOSED: u64 = 1;
 const PLACE: u64 = 2;
-/// How often a store may fail to find an item that it holds, as one behind a `try_lock` might.
+/// How often a store may fail to find an item that it holds, as one behind a `try_lock` might. The
+/// pauses between them come to about a second.
 const MISSES_ALLOWED: usize = if cfg!(loom) { 0 } else { 1000 };
 
 pub(super) struct Counted<S> {
@@ -139,10 +140,10 @@ impl<S> Counted<S> {
             items.fetch_add(1, SeqCst);
             changed();
         });
-        let mut spin = SpinWait::new();
+        let mut snooze = Snooze::new();
         let item = self.store.try_take().or_else(|| {
             (0..MISSES_ALLOWED).find_map(|_| {
-                spin.spin_once();
+                snooze.pause();
                 self.store.try_take()
             })
         });

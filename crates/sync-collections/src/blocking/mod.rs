@@ -1,13 +1,13 @@
 //! The collection that producers and consumers wait on.
 //!
 //! `stock` holds the items and never waits; `side` holds the waiters and never moves an item;
-//! `errand` and `any` join the two into the forms of waiting.
+//! `operation` and `any` join the two into the forms of waiting.
 
 mod any;
 mod consume;
 mod counted;
-mod errand;
 mod error;
+mod operation;
 mod side;
 mod stock;
 #[cfg(feature = "stream")]
@@ -20,9 +20,9 @@ use sync_primitives::shim::const_fn;
 
 pub use self::consume::{BlockingIntoIter, Consume};
 use self::counted::Counted;
-use self::errand::{Add, Errand, Take, limited};
 use self::error::Failure;
 pub use self::error::{AddError, TakeError};
+use self::operation::{Add, Operation, Take, limited};
 use self::side::{Side, SideWord};
 use self::stock::{Role, Stock, Store};
 #[cfg(feature = "stream")]

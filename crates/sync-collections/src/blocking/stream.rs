@@ -8,7 +8,7 @@ use futures_core::{FusedStream, Stream};
 use sync_primitives::wait_queue::{self, Wait};
 
 use super::BlockingCollection;
-use super::errand::{Errand, Take, is_blocked};
+use super::operation::{Operation, Take, is_blocked};
 use super::side::SupplyWait;
 use super::stock::Role;
 use crate::{ConcurrentQueue, ProducerConsumer};

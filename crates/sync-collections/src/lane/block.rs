@@ -2,10 +2,10 @@
 
 use std::ptr;
 
-use sync_primitives::SpinWait;
 use sync_primitives::shim::atomic::Ordering::{Acquire, Relaxed, Release};
 use sync_primitives::shim::atomic::{AtomicBool, AtomicPtr};
 
+use crate::backoff::Snooze;
 use crate::item_cell::ItemCell;
 
 const MOST_SLOTS: usize = if cfg!(loom) {
@@ -20,7 +20,7 @@ const MOST_BYTES: usize = 16 * 1024;
 
 /// Each slot is filled once and emptied once, until the block is [reset](Self::reset).
 ///
-/// The flags stand apart from the items so that they need no padding, and apart from each other so
+/// The flags lie apart from the items so that they need no padding, and apart from each other so
 /// that producers and consumers never write to the same cache line.
 #[repr(C)]
 pub(super) struct Block<T> {
@@ -148,18 +148,12 @@ fn lowered_flags() -> [AtomicBool; MOST_SLOTS] {
 /// Waits for a producer that has claimed a slot to finish moving its item in.
 #[inline]
 fn await_item(filled: &AtomicBool) {
-    #[cold]
-    #[inline(never)]
-    fn pause(spin: &mut SpinWait) {
-        spin.spin_once();
-    }
-
     // Acquire, with the store in `put`.
     let is_filled = || filled.load(Acquire);
     if !is_filled() {
-        let mut spin = SpinWait::new();
+        let mut snooze = Snooze::new();
         while !is_filled() {
-            pause(&mut spin);
+            snooze.pause();
         }
     }
 }

@@ -2,13 +2,13 @@
 
 use std::ptr;
 
-use sync_primitives::SpinWait;
 use sync_primitives::shim::atomic::Ordering::{Relaxed, SeqCst};
 use sync_primitives::shim::atomic::{AtomicPtr, AtomicU64};
 use sync_primitives::shim::const_fn;
 
 use super::block::Block;
 use super::{STEP, TURNING};
+use crate::backoff::Snooze;
 
 pub(super) struct End<T> {
     pub(super) word: AtomicU64,
@@ -34,13 +34,13 @@ impl<T> End<T> {
 
     /// The word, once this end is not turning.
     pub(super) fn settled_word(&self) -> u64 {
-        let mut spin = SpinWait::new();
+        let mut snooze = Snooze::new();
         loop {
             let word = self.word();
             if word & TURNING == 0 {
                 return word;
             }
-            spin.spin_once();
+            snooze.pause();
         }
     }
 

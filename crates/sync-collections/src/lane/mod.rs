@@ -6,7 +6,7 @@
 //!
 //! | flag | in | set and cleared by | meaning |
 //! |---|---|---|---|
-//! | `TURNING` | either word | the thread that claims a block's first slot | that end is moving to the next block; others spin |
+//! | `TURNING` | either word | the thread that claims a block's first slot | that end is moving to the next block; others wait |
 //! | `FROZEN` | the head | the observer that holds the collection's gate | items are being looked at; pops queue at the gate |
 //! | `CLOSED` | the tail | set for good by `close` | `try_push` refuses |
 //!

@@ -10,7 +10,7 @@ use testkit::{scaled, wait_until, watchdog};
 #[test]
 fn each_of_many_live_threads_gets_its_own_item_back() {
     let _watchdog = watchdog();
-    // More than one word of seats, and more than one level of the tree of stores.
+    // More than one word of indices, and more than one level of the tree of stores.
     let threads = scaled(100);
     let (bag, all_pushed) = (&ConcurrentBag::new(), &Barrier::new(threads));
     thread::scope(|scope| {

@@ -11,66 +11,67 @@ use sync_primitives::shim::thread_local;
 
 const BITS: usize = usize::BITS as usize;
 
-/// A bit for each seat, set while a thread has it.
+/// A bit for each index, set while a thread has it.
 #[cfg(not(loom))]
-fn seating() -> Seating {
+fn taken() -> Bitmap {
     static WORDS: [AtomicUsize; 4096 / BITS] = [const { AtomicUsize::new(0) }; _];
     &WORDS
 }
 #[cfg(not(loom))]
-type Seating = &'static [AtomicUsize];
+type Bitmap = &'static [AtomicUsize];
 
-/// Loom drops its statics before its thread-locals, so there a seat keeps the words alive.
+/// Loom drops its statics before its thread-locals, so there an index keeps the words alive.
 #[cfg(loom)]
-fn seating() -> Seating {
+fn taken() -> Bitmap {
     loom::lazy_static! {
-        static ref WORDS: Seating = Seating::from([AtomicUsize::new(0)]);
+        static ref WORDS: Bitmap = Bitmap::from([AtomicUsize::new(0)]);
     }
     WORDS.clone()
 }
 #[cfg(loom)]
-type Seating = std::sync::Arc<[AtomicUsize]>;
+type Bitmap = std::sync::Arc<[AtomicUsize]>;
 
-struct Seat {
+struct ThreadIndex {
     number: usize,
-    seating: Seating,
+    taken: Bitmap,
 }
 
-impl Seat {
-    /// The lowest free seat.
+impl ThreadIndex {
+    /// The lowest free index.
     #[cold]
     fn take() -> Option<Self> {
-        let seating = seating();
-        let number = seating.iter().enumerate().find_map(|(index, word)| {
+        let taken = taken();
+        let number = taken.iter().enumerate().find_map(|(at, word)| {
             let set_lowest_clear_bit = |bits: usize| Some(bits | bits.checked_add(1)?);
-            // Acquire, with `drop`: the last occupant's pushes happen before ours.
+            // Acquire, with `drop`: the last holder's pushes happen before ours.
             let before = word
                 .fetch_update(Acquire, Relaxed, set_lowest_clear_bit)
                 .ok()?;
-            Some(index * BITS + before.trailing_ones() as usize)
+            Some(at * BITS + before.trailing_ones() as usize)
         })?;
-        Some(Self { number, seating })
+        Some(Self { number, taken })
     }
 }
 
-impl Drop for Seat {
+impl Drop for ThreadIndex {
     fn drop(&mut self) {
         // Release, with the update in `take`.
-        self.seating[self.number / BITS].fetch_and(!(1 << (self.number % BITS)), Release);
+        self.taken[self.number / BITS].fetch_and(!(1 << (self.number % BITS)), Release);
     }
 }
 
 thread_local! {
-    static SEAT: OnceCell<Option<Seat>> = const { OnceCell::new() };
+    static INDEX: OnceCell<Option<ThreadIndex>> = const { OnceCell::new() };
 }
 
 /// A number that no other thread has. `None` if the calling thread is ending, or found all taken.
 #[inline]
 pub(super) fn current() -> Option<usize> {
-    let number = SEAT.try_with(|seat| {
-        seat.get_or_init(Seat::take)
+    let number = INDEX.try_with(|index| {
+        index
+            .get_or_init(ThreadIndex::take)
             .as_ref()
-            .map(|seat| seat.number)
+            .map(|index| index.number)
     });
     number.ok().flatten()
 }

@@ -9,7 +9,7 @@ use super::stock::Role;
 use crate::ProducerConsumer;
 
 /// What a call wants done at one end of a collection.
-pub(super) trait Errand<T> {
+pub(super) trait Operation<T> {
     type Output;
     const ROLE: Role;
 
@@ -49,7 +49,7 @@ impl<T> Add<T> {
     }
 }
 
-impl<T> Errand<T> for Add<T> {
+impl<T> Operation<T> for Add<T> {
     type Output = ();
     const ROLE: Role = Role::Adder;
 
@@ -72,7 +72,7 @@ impl<T> Errand<T> for Add<T> {
 
 pub(super) struct Take;
 
-impl<T> Errand<T> for Take {
+impl<T> Operation<T> for Take {
     type Output = T;
     const ROLE: Role = Role::Taker;
 
@@ -93,43 +93,52 @@ pub(super) fn is_blocked<R>(outcome: &Result<R, Failure>) -> bool {
     matches!(outcome, Err(Failure::Blocked))
 }
 
-/// Puts `limit` on an errand's future.
+/// Fixes the deadline of a call that has tried once. A zero time needs no clock, which some
+/// targets lack.
+pub(super) fn start(limit: WaitLimit<'_>) -> Result<WaitLimit<'_>, Failure> {
+    if limit.is_timed_out() {
+        return Err(Failure::TimedOut);
+    }
+    Ok(limit.started())
+}
+
+/// Puts `limit` on an operation's future.
 pub(super) async fn limited<R>(
     limit: WaitLimit<'_>,
-    errand: impl Future<Output = Result<R, Failure>>,
+    operation: impl Future<Output = Result<R, Failure>>,
 ) -> Result<R, Failure> {
-    within(limit, errand).await?
+    within(limit, operation).await?
 }
 
 impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
     #[inline(always)]
-    pub(super) fn run<E: Errand<T>>(
+    pub(super) fn run<E: Operation<T>>(
         &self,
-        errand: &mut E,
+        operation: &mut E,
         limit: WaitLimit<'_>,
     ) -> Result<E::Output, Failure> {
         if limit.is_cancelled() {
             return Err(Failure::Cancelled);
         }
-        let outcome = errand.try_now(self);
+        let outcome = operation.try_now(self);
         if is_blocked(&outcome) {
-            self.run_contended(errand, limit)
+            self.run_contended(operation, limit)
         } else {
             outcome
         }
     }
 
     #[cold]
-    pub(super) fn run_contended<E: Errand<T>>(
+    pub(super) fn run_contended<E: Operation<T>>(
         &self,
-        errand: &mut E,
+        operation: &mut E,
         limit: WaitLimit<'_>,
     ) -> Result<E::Output, Failure> {
-        let limit = limit.started();
+        let limit = start(limit)?;
         let mut round = 0;
         loop {
             wait_queue::wait_within(self.side(E::ROLE).wait(round), limit)?;
-            let outcome = errand.attempt(self);
+            let outcome = operation.attempt(self);
             if !is_blocked(&outcome) {
                 return outcome;
             }
@@ -139,16 +148,16 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
 
     /// The item moves only in the poll that completes this, so dropping it takes nothing.
     #[inline]
-    pub(super) async fn run_async<E: Errand<T>>(
+    pub(super) async fn run_async<E: Operation<T>>(
         &self,
-        errand: &mut E,
+        operation: &mut E,
     ) -> Result<E::Output, Failure> {
         let mut round = 0;
         loop {
             let outcome = if round == 0 {
-                errand.try_now(self)
+                operation.try_now(self)
             } else {
-                errand.attempt(self)
+                operation.attempt(self)
             };
             if !is_blocked(&outcome) {
                 return outcome;
