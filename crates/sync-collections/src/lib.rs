@@ -51,6 +51,7 @@ mod item_cell;
 mod lane;
 pub mod map;
 mod observers;
+mod panics;
 mod producer_consumer;
 mod queue;
 #[cfg(feature = "serde")]

@@ -3,7 +3,8 @@
 use std::error::Error;
 use std::fmt;
 
-use super::Ref;
+use super::reference::Ref;
+use crate::panics::drop_entries;
 
 /// [`try_insert`](super::ConcurrentMap::try_insert) found the key present.
 ///
@@ -23,6 +24,14 @@ pub struct OccupiedError<'a, K, V> {
     pub key: K,
     /// The value that was not inserted.
     pub value: V,
+}
+
+impl<'a, K, V> OccupiedError<'a, K, V> {
+    /// Drops what was not inserted.
+    pub(super) fn into_current(self) -> Ref<'a, V> {
+        drop_entries([(self.key, self.value)]);
+        self.current
+    }
 }
 
 impl<K, V> fmt::Display for OccupiedError<'_, K, V> {

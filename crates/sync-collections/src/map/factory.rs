@@ -2,11 +2,12 @@
 
 use std::convert::Infallible;
 use std::hash::{BuildHasher, Hash};
+use std::pin::pin;
 
 use sync_primitives::{WaitError, WaitLimit};
 
-use super::flight::{Flights, Member, Turn};
-use super::{ConcurrentMap, Ref};
+use super::flight::{FLIGHT_STRIPES, Flights, Member, Turn};
+use super::{ConcurrentMap, OccupiedError, Ref};
 
 impl<K: Hash + Eq + Clone, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     /// The value of `key`, which `factory` makes if there is none.
@@ -115,7 +116,19 @@ impl<K: Hash + Eq + Clone, V, S: BuildHasher> ConcurrentMap<K, V, S> {
         factory: impl FnOnce() -> Result<V, E>,
     ) -> Result<Result<Ref<'_, V>, E>, WaitError> {
         let member = self.join_flight(&key);
-        let turn = member.turn_within(limit);
+        let outcome = self.make_in_turn(key, factory, member.turn_within(limit));
+        // It may drop a key. Before the result is returned, which a panic would then leak.
+        drop(member);
+        outcome
+    }
+
+    fn make_in_turn<E>(
+        &self,
+        key: K,
+        factory: impl FnOnce() -> Result<V, E>,
+        // Last, so that it ends before the key and the factory are dropped.
+        turn: Result<Turn<'_>, WaitError>,
+    ) -> Result<Result<Ref<'_, V>, E>, WaitError> {
         // A value that has come meanwhile beats the time limit.
         if !matches!(turn, Err(WaitError::Cancelled))
             && let Some(value) = self.get(&key)
@@ -133,7 +146,7 @@ impl<K: Hash + Eq + Clone, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     fn deliver(&self, turn: Turn<'_>, key: K, value: V) -> Ref<'_, V> {
         let outcome = self.try_insert(key, value);
         drop(turn);
-        outcome.unwrap_or_else(|occupied| occupied.current)
+        outcome.unwrap_or_else(OccupiedError::into_current)
     }
 
     /// As [`get_or_insert_with`](Self::get_or_insert_with), for a task and a factory that returns
@@ -156,11 +169,7 @@ impl<K: Hash + Eq + Clone, V, S: BuildHasher> ConcurrentMap<K, V, S> {
         key: K,
         factory: impl FnOnce() -> F,
     ) -> Ref<'_, V> {
-        let factory = || async {
-            let making = factory().into_future();
-            Ok::<_, Infallible>(making.await)
-        };
-        let Ok(value) = self.get_or_try_insert_with_async(key, factory).await;
+        let Ok(value) = self.make_async(key, factory, Ok::<_, Infallible>).await;
         value
     }
 
@@ -174,23 +183,46 @@ impl<K: Hash + Eq + Clone, V, S: BuildHasher> ConcurrentMap<K, V, S> {
         key: K,
         factory: impl FnOnce() -> F,
     ) -> Result<Ref<'_, V>, E> {
-        if let Some(value) = self.get(&key) {
-            return Ok(value);
+        self.make_async(key, factory, |outcome| outcome).await
+    }
+
+    /// The factory's future may be large, so it is made where it is polled, and never moved.
+    #[expect(
+        clippy::manual_async_fn,
+        reason = "an `async fn` has its arguments twice"
+    )]
+    fn make_async<F: IntoFuture, E>(
+        &self,
+        key: K,
+        factory: impl FnOnce() -> F,
+        judge: impl FnOnce(F::Output) -> Result<V, E>,
+    ) -> impl Future<Output = Result<Ref<'_, V>, E>> {
+        async move {
+            if let Some(value) = self.get(&key) {
+                return Ok(value);
+            }
+            let member = self.join_flight(&key);
+            let turn = member.turn_async().await;
+            if let Some(value) = self.get(&key) {
+                drop(turn);
+                drop(member);
+                return Ok(value);
+            }
+            let made = {
+                let making = pin!(factory().into_future());
+                turn.run(making).await
+            };
+            let made = judge(made)?;
+            let value = self.deliver(turn, key, made);
+            drop(member);
+            Ok(value)
         }
-        let member = self.join_flight(&key);
-        let turn = member.turn_async().await;
-        if let Some(value) = self.get(&key) {
-            return Ok(value);
-        }
-        let making = factory().into_future();
-        let value = turn.run(making).await?;
-        Ok(self.deliver(turn, key, value))
     }
 
     #[track_caller]
     fn join_flight(&self, key: &K) -> Member<'_, K> {
         Member::join(
-            self.flights.get_or_init(Flights::new),
+            self.flights.get_or_init(|| Flights::new(FLIGHT_STRIPES)),
             self.hasher.hash_one(key),
             key,
         )

@@ -5,21 +5,34 @@
 //! each other, whatever their hashes.
 
 use std::future;
-use std::pin::pin;
+use std::pin::Pin;
+use std::ptr;
 use std::sync::Arc;
 
 use sync_hybrid::{Permit, Semaphore};
 use sync_primitives::shim::atomic::AtomicUsize;
 use sync_primitives::shim::atomic::Ordering::{AcqRel, Acquire, Relaxed};
-use sync_primitives::{WaitError, WaitLimit, thread_id};
+use sync_primitives::shim::thread_local;
+use sync_primitives::{WaitError, WaitLimit};
 
+use super::place::Place;
 use super::store::Store;
 use super::stripe::Absence;
-use super::stripes::Place;
 
 pub(super) type Flights<K> = Store<K, Arc<Flight>>;
 
+/// Few, since only the keys that are being made have a flight.
+pub(super) const FLIGHT_STRIPES: usize = 4;
+
 const NOBODY: usize = 0;
+
+/// A number that no other running thread has.
+fn this_thread() -> usize {
+    thread_local!(
+        static MARK: u8 = const { 0 };
+    );
+    MARK.with(|mark| ptr::from_ref(mark).addr())
+}
 
 /// The callers who want one missing key.
 pub(super) struct Flight {
@@ -34,7 +47,7 @@ pub(super) struct Flight {
 
 impl Flight {
     fn run_here(&self) {
-        self.runner.store(thread_id::current().get(), Relaxed);
+        self.runner.store(this_thread(), Relaxed);
     }
 
     fn stop_running(&self) {
@@ -66,10 +79,10 @@ impl<'a, K: Eq + Clone> Member<'a, K> {
     pub(super) fn join(flights: &'a Flights<K>, hash: u64, key: &K) -> Self {
         let (place, mut absence) = (flights.place(hash), Absence::default());
         loop {
-            let found = flights.find(place, key);
+            let mut found = flights.find(place, key);
             if let Some(entry) = &found {
                 assert!(
-                    entry.value.runner.load(Relaxed) != thread_id::current().get(),
+                    entry.value.runner.load(Relaxed) != this_thread(),
                     "a ConcurrentMap factory re-entered the map for its own key, and would wait for itself",
                 );
                 if entry.value.try_join() {
@@ -86,16 +99,17 @@ impl<'a, K: Eq + Clone> Member<'a, K> {
                 runner: AtomicUsize::new(NOBODY),
             });
             let entry = (key.clone(), Arc::clone(&flight));
-            // A destructor may panic in the sweep that ends a `put`, when the flight has begun.
+            // The last flight's key may panic as `found` drops it, when this one has begun.
             let member = Self {
                 flights,
                 place,
                 flight,
             };
             if flights
-                .put(place, found.as_ref(), &mut absence, entry)
+                .put(place, found.as_mut(), &mut absence, entry)
                 .is_ok()
             {
+                drop(found);
                 return member;
             }
         }
@@ -117,12 +131,12 @@ impl<K> Drop for Member<'_, K> {
         // Release: pairs with `try_join`. Acquire: with this line in the other members, so that the
         // removal comes after whichever of them made the value.
         if self.flight.members.fetch_sub(1, AcqRel) == 1
-            && let Some(entry) = self
+            && let Some(mut entry) = self
                 .flights
                 .find_by(self.place, |entry| Arc::ptr_eq(&entry.value, &self.flight))
         {
             // If it has gone, the next flight has taken its place.
-            self.flights.remove(self.place, &entry);
+            self.flights.remove(self.place, &mut entry);
         }
     }
 }
@@ -149,15 +163,14 @@ impl<'a> Turn<'a> {
     }
 
     /// Awaits `making`. Between polls the thread runs other tasks, and this one may change threads.
-    pub(super) async fn run<F: Future>(&self, making: F) -> F::Output {
-        /// Covers the destructor of `making`.
+    pub(super) async fn run<F: Future>(&self, mut making: Pin<&mut F>) -> F::Output {
+        /// Covers the destructor of `making`, which the caller runs next.
         struct Resume<'a>(&'a Flight);
         impl Drop for Resume<'_> {
             fn drop(&mut self) {
                 self.0.run_here();
             }
         }
-        let mut making = pin!(making);
         let _resume = Resume(self.flight);
         future::poll_fn(|context| {
             self.flight.run_here();

@@ -3,9 +3,12 @@
 use std::iter::FusedIterator;
 use std::{fmt, vec};
 
-use super::node::{Hold, OwnedNode};
+use super::hold::Hold;
+use super::node::NodePtr;
+use super::place::Place;
+use super::reference::Held;
+use super::search;
 use super::store::Store;
-use super::stripes::Place;
 use super::{ConcurrentMap, Ref};
 
 impl<K, V, S> ConcurrentMap<K, V, S> {
@@ -17,8 +20,10 @@ impl<K, V, S> ConcurrentMap<K, V, S> {
     /// yielded twice.
     pub fn iter(&self) -> Iter<'_, K, V> {
         Iter {
-            rest: self.store.get().map(|store| (store, Place::FIRST)),
-            batch: Vec::new(),
+            store: self.store.get(),
+            rest: Some(Place::FIRST),
+            places: Vec::new(),
+            entries: Vec::new(),
         }
     }
 
@@ -33,7 +38,8 @@ impl<K, V, S> ConcurrentMap<K, V, S> {
     }
 }
 
-/// The iterator of [`ConcurrentMap::iter`]. It retains only the few entries that it has read ahead.
+/// The iterator of [`ConcurrentMap::iter`]. It retains no entry between calls, except those
+/// that are still to come and whose keys have the same hash as the last one.
 ///
 /// ```
 /// use sync_collections::ConcurrentMap;
@@ -48,28 +54,29 @@ impl<K, V, S> ConcurrentMap<K, V, S> {
 /// ```
 #[must_use = "iterators are lazy and do nothing unless consumed"]
 pub struct Iter<'a, K, V> {
-    /// Where the entries after `batch` begin.
-    rest: Option<(&'a Store<K, V>, Place)>,
-    batch: Vec<Hold<'a>>,
+    store: Option<&'a Store<K, V>>,
+    /// What is still to be yielded: the `entries` of one place, then those of `places`, and then
+    /// everything from `rest` on.
+    entries: Vec<Hold<'a>>,
+    places: Vec<Place>,
+    rest: Option<Place>,
 }
 
 impl<'a, K, V> Iterator for Iter<'a, K, V> {
     type Item = (Ref<'a, K>, Ref<'a, V>);
 
     fn next(&mut self) -> Option<Self::Item> {
-        while self.batch.is_empty() {
-            let (store, place) = self.rest?;
-            self.rest = store
-                .stripes()
-                .read_from(place, &mut self.batch)
-                .map(|next| (store, next));
+        let stripes = self.store?.stripes();
+        loop {
+            if let Some(hold) = self.entries.pop() {
+                // SAFETY: the node is this store's.
+                return Some(unsafe { Held::new(hold) }.into_key_and_value());
+            }
+            match self.places.pop() {
+                Some(place) => search::gather(stripes, place, &mut self.entries),
+                None => self.rest = search::list_places(stripes, self.rest?, &mut self.places),
+            }
         }
-        let hold = self.batch.pop()?;
-        // SAFETY: the node is this store's, and the first hold protects it for the second.
-        Some(unsafe {
-            let key = Ref::counted::<K, V>(Hold::new(hold.node()), |node| &node.key);
-            (key, Ref::counted::<K, V>(hold, |node| &node.value))
-        })
     }
 }
 
@@ -99,9 +106,9 @@ impl<'a, K, V, S> IntoIterator for &'a ConcurrentMap<K, V, S> {
 /// ```
 #[must_use = "iterators are lazy and do nothing unless consumed"]
 pub struct IntoIter<K, V> {
-    entries: vec::IntoIter<OwnedNode<K, V>>,
-    /// After `entries`, whose memory it owns.
-    _store: Option<Store<K, V>>,
+    nodes: vec::IntoIter<NodePtr>,
+    /// Owns the entries of `nodes`.
+    store: Option<Store<K, V>>,
 }
 
 // SAFETY: it is the only owner of its keys and values.
@@ -113,11 +120,13 @@ impl<K, V> Iterator for IntoIter<K, V> {
     type Item = (K, V);
 
     fn next(&mut self) -> Option<(K, V)> {
-        self.entries.next().map(|node| node.vacate().0)
+        let (node, store) = (self.nodes.next()?, self.store.as_mut()?);
+        // SAFETY: each node comes once.
+        Some(unsafe { store.take(node) })
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
-        self.entries.size_hint()
+        self.nodes.size_hint()
     }
 }
 
@@ -138,15 +147,13 @@ impl<K, V, S> IntoIterator for ConcurrentMap<K, V, S> {
     type IntoIter = IntoIter<K, V>;
 
     fn into_iter(mut self) -> IntoIter<K, V> {
-        self.reclaim();
         let mut store = self.store.take();
         // Before the result is built, which would leak if a destructor here panicked.
         drop(self);
-        // SAFETY: the result keeps the store, and drops it after the entries.
-        let entries = store.as_mut().map(|store| unsafe { store.drain() });
+        let nodes = store.as_mut().map(Store::unlink_all).unwrap_or_default();
         IntoIter {
-            entries: entries.unwrap_or_default().into_iter(),
-            _store: store,
+            nodes: nodes.into_iter(),
+            store,
         }
     }
 }

@@ -1,36 +1,53 @@
 //! [`ConcurrentMap`], a hash map whose reads take no lock, and its references, iterators and errors.
 
-// From the bottom up: a `node` is an immutable entry, in memory from a `pool`; a `table` links
-// nodes, in groups that each have a `control` word; a `stripe` changes its table under a lock, while
-// a `view` reads it under a `hazard`; what has been unlinked goes through a writer's `bin` to the
-// `garbage`, which is swept at a `pace` and holds it until no hazard names it; `stripes` gathers all
-// that for one map; and the `store` puts a safe interface on it. The public operations (here, and in
-// `write`, `factory` and `iter`) are built on the store. Callers of factories take turns in a
+// The life of an entry:
+//
+// ```text
+//            a write            its writer           a write that           that write
+//          fills a node          links it          replaces or removes      unlinks it
+//   spare ─────────────> new ──────────────> open ───────────────────> closed ─────────> unlinked
+//     ^                   │                          it, and pays the     ^                 │
+//     │                   │                          readers' slots       │                 │
+//     │                   └──── links it beside a key with the same hash ─┘                 │
+//     └─────────────────── the last hold to go drops the key and the value ─────────────────┘
+// ```
+//
+// An entry lives as long as it has a *hold*. The map has one while it links the entry, and hands it
+// to whoever unlinks it. A reader of an *open* entry holds it through a *slot*, which is in a cache
+// line of that reader's own. The writer who closes the entry *pays* each such slot a count. All other
+// holds are counted from the start, as in an `Arc`.
+//
+// From the bottom up, each file using only those before it: a key's hash gives its `place`; an entry
+// lies in a `node`, from a `pool`; a `table` links nodes, in groups that each have a `control` word;
+// `memory` has the pool and frees old tables; readers have `slots`; a `stripe` changes its table under
+// a lock; `stripes` gathers all that for one map; a `search` of those ends in a `hold`, which a
+// `reference` gives a type; and the `store` puts a safe interface on it. The public operations (here,
+// and in `write`, `factory` and `iter`) are built on the store. Callers of factories take turns in a
 // `flight`.
 //
-// Below the store a node is an untyped pointer, so that code is compiled once and not for each type
+// Below `reference` a node is an untyped pointer, so that code is compiled once and not for each type
 // of map. To keep it so in debug builds, its hot paths are inlined only in optimized ones.
 
-mod bin;
 mod control;
 mod error;
 mod factory;
 mod flight;
-mod garbage;
-mod hazard;
+mod hold;
 mod iter;
+mod memory;
 mod node;
-mod pace;
+mod place;
 mod pool;
 mod reference;
+mod search;
 #[cfg(feature = "serde")]
 mod serde;
+mod slots;
 mod store;
 mod stripe;
 mod stripes;
 mod table;
 mod traits;
-mod view;
 mod write;
 
 use std::borrow::Borrow;
@@ -40,15 +57,12 @@ use std::sync::OnceLock;
 pub use error::{CompareExchangeError, OccupiedError};
 pub use iter::{IntoIter, Iter};
 pub use reference::Ref;
-#[cfg(loom)]
-pub use stripes::use_two_stripes_in_model;
-#[cfg(loom)]
-pub use view::protect_in_model;
 
 use flight::Flights;
-use reference::Protected;
+use place::{MAX_STRIPES, Place};
+use reference::Held;
 use store::Store;
-use stripes::{Place, Stripes};
+use stripes::Stripes;
 
 /// A hash map that any number of threads and tasks read and write at once.
 ///
@@ -73,7 +87,7 @@ use stripes::{Place, Stripes};
 /// # Progress
 ///
 /// Reads and iteration are lock-free: they never wait, even while the map grows, and look again
-/// only when a write has changed what they were looking at. A write locks one of many stripes for
+/// only when a write has changed what they were looking at. A write locks one of 32 stripes for
 /// a few instructions, or for longer if that stripe has to grow. Each operation on a single key is
 /// atomic.
 ///
@@ -88,19 +102,24 @@ use stripes::{Place, Stripes};
 ///
 /// # When entries are dropped
 ///
-/// An entry that is replaced or removed may still have readers, so it is dropped later, alone or in
-/// a batch, by some write to the same map. A panic in its destructor comes out of that write, after
-/// the write has taken effect. The backlog follows the rate of writes: a few dozen entries when
-/// they are sparse, and at full speed up to about thirty thousand, or fewer if they are large. It
-/// stays as it is while nobody writes.
+/// An entry that is replaced or removed is dropped, key and value, by that call or else when its last
+/// [`Ref`] goes, just as if the map held it in an `Arc`. A call that is reading the entry on another
+/// thread counts as a `Ref`, and so does one that is comparing its key with another of the same hash.
+/// No other call drops it.
 ///
-/// Besides, a thread that writes fast keeps up to two hundred to itself. They go once it, or a later
-/// thread in its place, has slowly replaced or removed a few dozen more. There are at least 128
-/// such places, as many as stripes. For further threads each stripe keeps as many, in the same way.
+/// ```
+/// use std::sync::mpsc::{TryRecvError, channel};
 ///
-/// [`reclaim`](Self::reclaim) and [`clear`](Self::clear) drop the backlog at once. Dropping the map
-/// drops everything, then and there, so keys and values need not be `'static`, though they must
-/// outlive the map:
+/// let (map, (sender, receiver)) = (sync_collections::ConcurrentMap::new(), channel::<()>());
+/// map.insert("client", sender);
+/// let removed = map.remove("client");
+/// assert_eq!(receiver.try_recv(), Err(TryRecvError::Empty));
+/// drop(removed);
+/// assert_eq!(receiver.try_recv(), Err(TryRecvError::Disconnected));
+/// ```
+///
+/// If destructors panic, the rest still run, and the first panic comes out. Dropping the map drops
+/// everything, so keys and values need not be `'static`, though they must outlive the map:
 ///
 /// ```compile_fail,E0597
 /// let map = sync_collections::ConcurrentMap::new();
@@ -118,12 +137,11 @@ use stripes::{Place, Stripes};
 /// }
 /// ```
 ///
-/// # System calls
+/// # Memory
 ///
-/// On Linux and Windows a read needs no fence, because the writer who drops a batch has the system
-/// fence all running threads (`membarrier`, `FlushProcessWriteBuffers`). Elsewhere, or in a sandbox
-/// that refuses the call, readers use ordinary fences. If the refusals begin while the program
-/// runs, backlogs wait until each thread that has used a map uses one again or ends.
+/// A map that has been written to takes about 2 KiB. Each thread that reads it adds a cache line, up
+/// to 26 of them, which that thread's first read allocates. The room of removed entries is kept for
+/// new ones, until [`clear`](Self::clear) or [`shrink_to_fit`](Self::shrink_to_fit).
 ///
 /// # Hashing
 ///
@@ -185,9 +203,7 @@ impl<K, V, S> ConcurrentMap<K, V, S> {
     #[track_caller]
     pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
         let map = Self::with_hasher(hasher);
-        if capacity > 0 {
-            map.store().stripes().presize(capacity);
-        }
+        map.reserve(capacity);
         map
     }
 
@@ -214,10 +230,22 @@ impl<K, V, S> ConcurrentMap<K, V, S> {
         self.stripes().map_or(0, Stripes::capacity)
     }
 
+    /// Makes room for about `additional` more entries.
+    ///
+    /// # Panics
+    ///
+    /// If that is more than a map can address. The map is then unchanged.
+    #[track_caller]
+    pub fn reserve(&self, additional: usize) {
+        if additional > 0 {
+            self.store().stripes().reserve(additional);
+        }
+    }
+
     /// Removes every entry, and gives back the memory of entries and tables.
     ///
-    /// The stripes are cleared in turn, so entries written meanwhile may remain. What a reader is
-    /// using at that moment is [dropped later](Self#when-entries-are-dropped).
+    /// The stripes are cleared in turn, so entries written meanwhile may remain. An entry that
+    /// has a [`Ref`] is dropped with the last of those.
     pub fn clear(&self) {
         self.tidy(Stripes::clear);
     }
@@ -230,27 +258,11 @@ impl<K, V, S> ConcurrentMap<K, V, S> {
         self.tidy(Stripes::shrink);
     }
 
-    /// Drops the entries that have been replaced or removed, except those that a reader is using
-    /// or that another thread is already dropping.
-    ///
-    /// Writes do this by themselves [in time](Self#when-entries-are-dropped). Call it when a value
-    /// holds something that must go now. It costs microseconds, as it may interrupt other CPUs.
-    ///
-    /// ```
-    /// use std::sync::Arc;
-    /// use sync_collections::ConcurrentMap;
-    ///
-    /// let (map, file) = (ConcurrentMap::new(), Arc::new("an open file"));
-    /// map.insert(1, Arc::clone(&file));
-    /// map.remove(&1);
-    /// map.reclaim();
-    /// assert_eq!(Arc::strong_count(&file), 1);
-    /// ```
-    pub fn reclaim(&self) {
-        self.tidy(Stripes::reclaim);
-    }
+    /// Does nothing: an entry that has left the map is [dropped at once](Self#when-entries-are-dropped),
+    /// or with its last [`Ref`].
+    pub fn reclaim(&self) {}
 
-    /// Tidies the store with `how`, and the flights, which hold clones of keys.
+    /// Tidies the store with `how`, and gives back the room of past flights.
     fn tidy(&self, how: fn(&Stripes)) {
         if let Some(stripes) = self.stripes() {
             how(stripes);
@@ -266,7 +278,7 @@ impl<K, V, S> ConcurrentMap<K, V, S> {
 
     #[inline]
     fn store(&self) -> &Store<K, V> {
-        self.store.get_or_init(Store::new)
+        self.store.get_or_init(|| Store::new(MAX_STRIPES))
     }
 }
 
@@ -279,7 +291,23 @@ impl<K: Hash + Eq, V, S: BuildHasher> ConcurrentMap<K, V, S> {
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
     {
-        self.find(key).map(Protected::into_ref)
+        self.find(key).map(Held::into_value)
+    }
+
+    /// The map's own key that equals `key`, and its value.
+    ///
+    /// ```
+    /// let sizes = sync_collections::ConcurrentMap::from([(String::from("pint"), 568)]);
+    /// let (name, size) = sizes.get_key_value("pint").unwrap();
+    /// assert_eq!((name.as_str(), *size), ("pint", 568));
+    /// ```
+    #[inline]
+    pub fn get_key_value<Q>(&self, key: &Q) -> Option<(Ref<'_, K>, Ref<'_, V>)>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        self.find(key).map(Held::into_key_and_value)
     }
 
     /// A clone of the value of `key`.
@@ -305,7 +333,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn find<Q>(&self, key: &Q) -> Option<Protected<'_, K, V>>
+    fn find<Q>(&self, key: &Q) -> Option<Held<'_, K, V>>
     where
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,

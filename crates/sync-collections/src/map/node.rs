@@ -1,32 +1,170 @@
-//! An entry, and the ways to own a share of one.
+//! The memory of one entry, and the two words that say who is using it.
+//!
+//! A node is used again as soon as its entry has been dropped, but its [`Header`] stays a header.
+//! So a search may look at the header of any node that it finds, whatever has become of the entry.
 
 use std::alloc::Layout;
-use std::marker::PhantomData;
-use std::mem::{self, ManuallyDrop};
-use std::ptr::{self, NonNull};
+use std::mem;
+use std::ptr::NonNull;
 
-use sync_primitives::shim::atomic::AtomicU32;
-use sync_primitives::shim::atomic::Ordering::{Acquire, Relaxed, Release};
+use sync_primitives::shim::UnsafeCell;
+use sync_primitives::shim::atomic::AtomicU64;
+use sync_primitives::shim::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 
-use super::pool::{Spare, prefetch_node};
+use super::place::{FREE_BITS, Place};
+use crate::panics::Panics;
 
-/// Half the counter's range, so that threads that overshoot together cannot wrap it.
-const MAX_HOLDS: u32 = u32::MAX / 2;
-/// To evict an entry is to copy it, which does not pay for a larger node.
-const MAX_EVICTED_BYTES: usize = 256;
+/// In a label: a slot that announces this place protects this node. Of the nodes with one place, at
+/// most one is open, and it is linked.
+const OPEN: u64 = 1;
+/// How many lines of slots a label has a bit for.
+pub(super) const LINES: usize = if cfg!(loom) {
+    2
+} else {
+    FREE_BITS as usize - 1
+};
+/// Half the count's range, so that threads that overshoot together cannot wrap it.
+const MAX_COUNT: u32 = u32::MAX / 2;
+const GENERATION: u64 = 1 << u32::BITS;
+
+#[inline]
+fn line_bit(line: usize) -> u64 {
+    OPEN << 1 << line
+}
+
+/// Loom takes `SeqCst` accesses for acquires and releases, so there a fence stands for their order.
+#[inline(always)]
+pub(super) fn order_in_model() {
+    #[cfg(loom)]
+    sync_primitives::shim::atomic::fence(SeqCst);
+}
 
 /// The start of a node, which is the same whatever its key and value.
+#[derive(Default)]
 pub(super) struct Header {
-    /// Kept so that a table can grow without running the user's `Hash`.
-    pub(super) hash: u32,
-    /// How many [`Hold`]s keep this node alive.
-    holds: AtomicU32,
+    /// The entry's place, `OPEN`, and a bit for each line of slots whose readers have had the entry.
+    label: AtomicU64,
+    /// How many entries the node has had, in the high half. In the low half, how many counted holds
+    /// the present one has, the map's included, or zero if there is none.
+    holds: AtomicU64,
 }
 
 /// Points to a whole [`Node`], whose type only its store knows.
 pub(super) type NodePtr = NonNull<Header>;
 
-/// One entry. Its key and value never change: a write links another node in its place.
+/// Tells a node's successive entries apart.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Generation(u64);
+
+impl Header {
+    /// Takes up a new entry, closed and with `count` holds, once its key and value are written.
+    #[inline]
+    pub(super) fn begin(&self, place: Place, count: u32) {
+        // Release: pairs with `place`, so that whoever reads this sees the last entry unlinked.
+        self.label.store(place.word(), Release);
+        // Relaxed: nobody else changes a count of zero.
+        let generation = self.holds.load(Relaxed).wrapping_add(GENERATION);
+        // Release: pairs with `generation` and `try_hold`.
+        self.holds.store(generation | u64::from(count), Release);
+    }
+
+    #[inline]
+    pub(super) fn place(&self) -> Place {
+        // Acquire: pairs with `begin`.
+        Place::from_word(self.label.load(Acquire))
+    }
+
+    #[inline]
+    pub(super) fn generation(&self) -> Generation {
+        // Acquire: pairs with `begin`, so that `place` then gives this entry's or a later one's.
+        Generation(self.holds.load(Acquire) / GENERATION)
+    }
+
+    /// Lets slots protect a node that the caller has just linked, under the same lock.
+    #[inline]
+    pub(super) fn open(&self, place: Place) {
+        // Release: pairs with `admit`. Nobody else changes a closed label.
+        self.label.store(place.word() | OPEN, Release);
+    }
+
+    /// Whether the node is open at `place`. If so, whoever closes it will look at `line`.
+    #[inline(always)]
+    pub(super) fn admit(&self, place: Place, line: usize) -> bool {
+        // SeqCst: either this sees the swap in `close`, or the closer sees the caller's slot. It
+        // also acquires, from `open`.
+        let label = self.label.load(SeqCst);
+        let is_open = |label| Place::from_word(label) == place && label & OPEN != 0;
+        let join = |label| is_open(label).then(|| label | line_bit(line));
+        // Acquire: pairs with `open`. Release: with `close`, which then sees the caller's slot.
+        is_open(label)
+            && (label & line_bit(line) != 0 || self.label.try_update(AcqRel, Relaxed, join).is_ok())
+    }
+
+    /// Admits no more readers. If the node was open, returns the lines in which it may have some.
+    #[inline]
+    pub(super) fn close(&self, place: Place) -> Option<impl Iterator<Item = usize> + use<>> {
+        // SeqCst: pairs with both accesses in `admit`.
+        let label = self.label.swap(place.word(), SeqCst);
+        order_in_model();
+        let mut lines = (label ^ place.word()) >> 1;
+        (label & OPEN != 0).then_some(std::iter::from_fn(move || {
+            let line = (lines != 0).then(|| lines.trailing_zeros() as usize)?;
+            lines &= lines - 1;
+            Some(line)
+        }))
+    }
+
+    /// Counts a hold on the entry of `generation`, unless that has been let go for good.
+    pub(super) fn try_hold(&self, generation: Generation) -> bool {
+        let add = |holds: u64| {
+            assert!((holds as u32) < MAX_COUNT, "{TOO_MANY}");
+            (holds / GENERATION == generation.0 && holds as u32 != 0).then(|| holds + 1)
+        };
+        // Acquire: pairs with `begin`.
+        self.holds.try_update(Acquire, Relaxed, add).is_ok()
+    }
+
+    /// Counts one more hold on an entry that the caller keeps alive.
+    #[inline]
+    pub(super) fn hold(&self) {
+        // Relaxed, with no partner: a hint, which leaves room for all who pass it together.
+        assert!((self.holds.load(Relaxed) as u32) < MAX_COUNT, "{TOO_MANY}");
+        self.hold_for_slot();
+    }
+
+    /// As [`hold`](Self::hold), but it cannot fail: there are too few slots to wrap the count.
+    #[inline]
+    pub(super) fn hold_for_slot(&self) {
+        // Relaxed: it is ordered by whatever ends the caller's own hold.
+        self.holds.fetch_add(1, Relaxed);
+    }
+
+    /// Ends a counted hold, and returns whether it was the last.
+    #[inline]
+    pub(super) fn release(&self) -> bool {
+        // Release and Acquire pair with each other here, so every use comes before the drop.
+        self.holds.fetch_sub(1, AcqRel) as u32 == 1
+    }
+
+    /// Ends all holds, and returns whether there were any. The caller has the map to itself.
+    pub(super) fn release_all(&self) -> bool {
+        // Relaxed, with no partner: the access is exclusive.
+        let holds = self.holds.load(Relaxed);
+        self.holds.store(holds - holds % GENERATION, Relaxed);
+        holds as u32 != 0
+    }
+
+    /// Tells loom that freeing a node is a write, so that it reports a search that is still there.
+    #[cfg(loom)]
+    pub(super) fn free_in_model(&mut self) {
+        self.label.with_mut(|_| ());
+        self.holds.with_mut(|_| ());
+    }
+}
+
+const TOO_MANY: &str = "too many references to one entry of a ConcurrentMap";
+
+/// A node with an entry. Its key and value never change: a write links another node in its place.
 #[repr(C)] // What a search reads comes first, however large the value.
 pub(super) struct Node<K, V> {
     header: Header,
@@ -34,163 +172,74 @@ pub(super) struct Node<K, V> {
     pub(super) value: V,
 }
 
-impl<K, V> Node<K, V> {
-    pub(super) const SHAPE: Shape = Shape {
-        layout: Layout::new::<Self>(),
-        is_evicted: mem::needs_drop::<Self>() && size_of::<Self>() <= MAX_EVICTED_BYTES,
-        drop_all: |nodes| {
-            // SAFETY: by the contract of `Shape::drop_all` they are nodes of this type with no
-            // other use, and both wrappers are transparent.
-            unsafe { (ptr::from_mut(nodes) as *mut [OwnedNode<K, V>]).drop_in_place() }
-        },
-    };
-
-    /// Builds a node in `spare`.
-    ///
-    /// # Safety
-    ///
-    /// `spare` is from a pool for this type.
-    #[inline]
-    pub(super) unsafe fn create(spare: Spare, hash: u32, (key, value): (K, V)) -> NodePtr {
-        let holds = AtomicU32::new(0);
-        let header = Header { hash, holds };
-        // SAFETY: a spare is the only right to its memory, which its pool keeps allocated.
-        unsafe { spare.0.cast().write(Self { header, key, value }) };
-        spare.0.cast()
-    }
+/// A node without an entry, in a list of such.
+#[repr(C)]
+pub(super) struct SpareNode {
+    header: Header,
+    pub(super) next: UnsafeCell<*mut Header>,
 }
 
 /// All that the untyped parts of a map know about the type of its nodes.
 #[derive(Clone, Copy)]
 pub(super) struct Shape {
+    /// Fits a [`SpareNode`] too.
     pub(super) layout: Layout,
-    /// Whether an expired entry may wait for the write that reuses its node.
-    pub(super) is_evicted: bool,
-    drop_all: unsafe fn(&mut [Unlinked]),
+    /// Drops the key and the value, if they need it. They must never be used again.
+    pub(super) drop_entry: Option<unsafe fn(NodePtr, &mut Panics)>,
 }
 
-impl Shape {
-    /// Drops every key and value, even if a destructor panics.
+impl<K, V> Node<K, V> {
+    pub(super) const SHAPE: Shape = Shape {
+        layout: if size_of::<Self>() < size_of::<SpareNode>() {
+            Layout::new::<(SpareNode, [Self; 0])>()
+        } else {
+            Layout::new::<Self>()
+        },
+        drop_entry: if mem::needs_drop::<Self>() {
+            Some(Self::drop_entry)
+        } else {
+            None
+        },
+    };
+
+    /// Moves an entry into a node, and leaves its header alone.
     ///
     /// # Safety
     ///
-    /// The nodes have this shape, no reader can reach them, and only their memory is used again.
-    pub(super) unsafe fn drop_all(&self, nodes: &mut [Unlinked]) {
+    /// `node` has this shape and no entry, and is the caller's.
+    #[inline]
+    pub(super) unsafe fn write(node: NodePtr, (key, value): (K, V)) {
+        let node = node.cast::<Self>().as_ptr();
         // SAFETY: the caller's promise.
-        unsafe { (self.drop_all)(nodes) }
+        unsafe {
+            (&raw mut (*node).key).write(key);
+            (&raw mut (*node).value).write(value);
+        }
     }
-}
 
-/// A counted claim on a node, for references that have no hazard slot to stay in.
-pub(super) struct Hold<'a> {
-    /// Not a reference, since the node may be freed the moment that `drop` has counted down.
-    node: NodePtr,
-    map: PhantomData<&'a Header>,
-}
-
-// SAFETY: sharing it gives access to nothing but an address.
-unsafe impl Sync for Hold<'_> {}
-
-impl Hold<'_> {
     /// # Safety
     ///
-    /// A hazard or another hold protects `node` during this call, and its map outlives the result.
-    #[inline]
-    pub(super) unsafe fn new(node: NodePtr) -> Self {
+    /// `node` has an entry of this type, which nobody is using or will use again.
+    pub(super) unsafe fn read(node: NodePtr) -> (K, V) {
+        let node = node.cast::<Self>().as_ptr();
         // SAFETY: the caller's promise.
-        // Relaxed: the sweeper sees it through the release that ends the caller's protection.
-        let before = unsafe { node.as_ref() }.holds.fetch_add(1, Relaxed);
-        let map = PhantomData;
-        let hold = Self { node, map };
-        assert!(
-            before < MAX_HOLDS,
-            "too many references to one entry of a ConcurrentMap"
-        );
-        hold
-    }
-
-    #[inline]
-    pub(super) fn node(&self) -> NodePtr {
-        self.node
-    }
-}
-
-impl Drop for Hold<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        // SAFETY: the node is not freed while it is held, and its map outlives the lifetime.
-        let holds = unsafe { &(*self.node.as_ptr()).holds };
-        // Release: pairs with the load in `Unlinked::is_held`.
-        holds.fetch_sub(1, Release);
-    }
-}
-
-/// The owner of a node that no current table links. Readers may still be using the node, so this
-/// has no destructor: a panic that loses it leaks the entry.
-#[repr(transparent)]
-pub(super) struct Unlinked(NodePtr);
-
-impl Unlinked {
-    /// # Safety
-    ///
-    /// `node` came from [`Node::create`] and has no other owner, and its pool outlives the result.
-    #[inline]
-    pub(super) unsafe fn new(node: NodePtr) -> Self {
-        Self(node)
-    }
-
-    pub(super) fn address(&self) -> usize {
-        self.0.addr().get()
-    }
-
-    #[inline]
-    pub(super) fn prefetch(&self, size: usize) {
-        prefetch_node(self.0.cast(), size);
-    }
-
-    pub(super) fn is_held(&self) -> bool {
-        // SAFETY: the node lives as long as its owner.
-        // Acquire: pairs with the decrement in `Hold::drop`, so the holder's reads come first.
-        unsafe { self.0.as_ref() }.holds.load(Acquire) != 0
+        unsafe {
+            (
+                (&raw const (*node).key).read(),
+                (&raw const (*node).value).read(),
+            )
+        }
     }
 
     /// # Safety
     ///
-    /// No reader can reach the node.
-    pub(super) unsafe fn into_spare(self) -> Spare {
-        Spare(self.0.cast())
-    }
-}
-
-/// A node that no reader can reach. It drops its key and value, but does not own their memory.
-#[repr(transparent)]
-pub(super) struct OwnedNode<K, V>(Unlinked, PhantomData<*mut (K, V)>);
-
-impl<K, V> OwnedNode<K, V> {
-    /// # Safety
-    ///
-    /// `node` has this type, and no reader can reach it.
-    pub(super) unsafe fn new(node: Unlinked) -> Self {
-        Self(node, PhantomData)
-    }
-
-    fn as_ptr(&self) -> NonNull<Node<K, V>> {
-        self.0.0.cast()
-    }
-
-    /// Moves the entry out, which leaves its room.
-    #[inline]
-    pub(super) fn vacate(self) -> ((K, V), Spare) {
-        let room = ManuallyDrop::new(self).as_ptr();
-        // SAFETY: by the contract of `new` this is the last use of the node.
-        let node = unsafe { room.read() };
-        ((node.key, node.value), Spare(room.cast()))
-    }
-}
-
-impl<K, V> Drop for OwnedNode<K, V> {
-    fn drop(&mut self) {
-        // SAFETY: by the contract of `new` this is the last use of the node.
-        unsafe { self.as_ptr().drop_in_place() };
+    /// As for [`read`](Self::read).
+    unsafe fn drop_entry(node: NodePtr, panics: &mut Panics) {
+        let node = node.cast::<Self>().as_ptr();
+        // SAFETY: the caller's promise.
+        unsafe {
+            panics.catch(|| (&raw mut (*node).key).drop_in_place());
+            panics.catch(|| (&raw mut (*node).value).drop_in_place());
+        }
     }
 }

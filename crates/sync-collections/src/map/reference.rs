@@ -1,14 +1,15 @@
-//! [`Ref`], and the protected entry from which one is made.
+//! [`Ref`], and the held entry from which one is made.
 
 use std::cmp::Ordering;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
 use std::ops::Deref;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::NonNull;
 
-use super::hazard::{Hazard, Lease};
-use super::node::{Hold, Node, NodePtr};
+use super::hold::Hold;
+use super::node::Node;
 
 /// A reference to a value or key of a [`ConcurrentMap`](super::ConcurrentMap).
 ///
@@ -29,15 +30,13 @@ use super::node::{Hold, Node, NodePtr};
 ///
 /// # What it retains
 ///
-/// Its own entry, which is one key and one value, and no other. (The chunk of memory in which the
-/// entry lies, at most 8 KiB unless the entry is larger, can be reused but not freed.) However long
-/// it is held, other entries and old tables are reclaimed as usual. Once it is gone, an entry that
-/// has left the map is dropped by
-/// [a later write](super::ConcurrentMap#when-entries-are-dropped). A `Ref` that is
-/// leaked keeps its entry until the map is dropped.
+/// Its own entry, which is one key and one value, and no other. If the entry has left the map, its
+/// last `Ref` drops it, as the last `Arc` would. A `Ref` that is leaked keeps its entry until the map
+/// is dropped. (The chunk of memory in which the entry lies, at most 8 KiB unless the entry is
+/// larger, can be reused but not freed.)
 ///
-/// The first eight that a thread holds at once write only to memory of that thread. Further ones,
-/// and those that come from an iterator, count themselves in the entry, as an `Arc` would.
+/// As a rule, the first four that a thread looks up and holds at once write only to memory of that
+/// thread. Further ones, and those from a write or an iterator, count themselves in the entry.
 ///
 /// # Limits
 ///
@@ -62,52 +61,22 @@ use super::node::{Hold, Node, NodePtr};
 /// ```
 pub struct Ref<'a, T> {
     target: NonNull<T>,
-    _keeper: Keeper<'a>,
+    _hold: Hold<'a>,
     borrow: PhantomData<&'a T>,
-}
-
-/// What keeps the node alive.
-#[expect(dead_code, reason = "the fields act when they are dropped")]
-enum Keeper<'a> {
-    Lease(Lease),
-    Hold(Hold<'a>),
 }
 
 // SAFETY: a shared `Ref` gives out nothing but `&T`.
 unsafe impl<T: Sync> Sync for Ref<'_, T> {}
 
-impl<'a, T> Ref<'a, T> {
-    /// A counted reference to a part of a held node.
-    ///
-    /// # Safety
-    ///
-    /// The node is a `Node<K, V>`.
-    pub(super) unsafe fn counted<K: 'a, V: 'a>(
-        hold: Hold<'a>,
-        part: impl FnOnce(&Node<K, V>) -> &T,
-    ) -> Self {
-        // SAFETY: the hold keeps it alive.
-        let node = unsafe { hold.node().cast().as_ref() };
-        Self::new(part(node), Keeper::Hold(hold))
-    }
-
-    #[inline]
-    fn new(target: &T, keeper: Keeper<'a>) -> Self {
-        Self {
-            target: NonNull::from(target),
-            _keeper: keeper,
-            borrow: PhantomData,
-        }
-    }
-}
+impl<T: RefUnwindSafe> UnwindSafe for Ref<'_, T> {}
+impl<T: RefUnwindSafe> RefUnwindSafe for Ref<'_, T> {}
 
 impl<T> Deref for Ref<'_, T> {
     type Target = T;
 
     #[inline]
     fn deref(&self) -> &T {
-        // SAFETY: the keeper stops sweeps from freeing the node, the borrow stops the map from
-        // being dropped, and a node's contents never change.
+        // SAFETY: the hold keeps the entry alive and the map borrowed, and an entry never changes.
         unsafe { self.target.as_ref() }
     }
 }
@@ -156,50 +125,50 @@ impl<T: Hash> Hash for Ref<'_, T> {
     }
 }
 
-/// A node that stays alive for the rest of a call, whether or not it stays in the map.
-pub(super) struct Protected<'a, K, V> {
-    node: NonNull<Node<K, V>>,
-    hazard: Hazard,
-    borrow: PhantomData<&'a Node<K, V>>,
-}
+/// An entry that stays alive, whether or not it stays in the map.
+pub(super) struct Held<'a, K, V>(Hold<'a>, PhantomData<&'a Node<K, V>>);
 
-impl<'a, K, V> Protected<'a, K, V> {
+impl<'a, K, V> Held<'a, K, V> {
     /// # Safety
     ///
-    /// `hazard` protects `node`, which is a `Node<K, V>` whose map is borrowed for `'a`.
-    #[inline]
-    pub(super) unsafe fn new(node: NodePtr, hazard: Hazard) -> Self {
-        Self {
-            node: node.cast(),
-            hazard,
+    /// The node is a `Node<K, V>`.
+    #[inline(always)]
+    pub(super) unsafe fn new(hold: Hold<'a>) -> Self {
+        Self(hold, PhantomData)
+    }
+
+    #[inline(always)]
+    pub(super) fn hold_mut(&mut self) -> &mut Hold<'a> {
+        &mut self.0
+    }
+
+    #[inline(always)]
+    fn into_part<T>(self, part: impl FnOnce(&Node<K, V>) -> &T) -> Ref<'a, T> {
+        Ref {
+            target: NonNull::from(part(&self)),
+            _hold: self.0,
             borrow: PhantomData,
         }
     }
 
-    #[inline]
-    pub(super) fn as_ptr(&self) -> NodePtr {
-        self.node.cast()
+    #[inline(always)]
+    pub(super) fn into_value(self) -> Ref<'a, V> {
+        self.into_part(|node| &node.value)
     }
 
     #[inline]
-    pub(super) fn into_ref(self) -> Ref<'a, V> {
-        match self.hazard.into_lease() {
-            // SAFETY: the lease goes on protecting the node.
-            Ok(lease) => Ref::new(&unsafe { self.node.as_ref() }.value, Keeper::Lease(lease)),
-            // SAFETY: the hazard protects the node until this arm ends.
-            Err(_hazard) => unsafe {
-                Ref::counted::<K, V>(Hold::new(self.node.cast()), |node| &node.value)
-            },
-        }
+    pub(super) fn into_key_and_value(self) -> (Ref<'a, K>, Ref<'a, V>) {
+        let key = Self(self.0.share(), PhantomData).into_part(|node| &node.key);
+        (key, self.into_value())
     }
 }
 
-impl<K, V> Deref for Protected<'_, K, V> {
+impl<K, V> Deref for Held<'_, K, V> {
     type Target = Node<K, V>;
 
-    #[inline]
+    #[inline(always)]
     fn deref(&self) -> &Node<K, V> {
-        // SAFETY: the hazard protects it.
-        unsafe { self.node.as_ref() }
+        // SAFETY: the hold keeps the entry alive.
+        unsafe { self.0.node().cast().as_ref() }
     }
 }

@@ -5,31 +5,31 @@
 use std::borrow::Borrow;
 use std::marker::PhantomData;
 
-use super::OccupiedError;
-use super::bin::{Bin, Eviction, Room};
-use super::hazard::Hazard;
-use super::node::{Node, NodePtr, OwnedNode};
-use super::pool::Spare;
-use super::reference::{Protected, Ref};
-use super::stripe::Absence;
-use super::stripes::{Place, Stripes};
+use super::error::OccupiedError;
+use super::hold::Hold;
+use super::node::{Node, NodePtr};
+use super::place::Place;
+use super::reference::{Held, Ref};
+use super::search::{self, Guess};
+use super::stripe::{Absence, Site};
+use super::stripes::Stripes;
 
-/// The only way for a node to enter its stripes, so each of theirs is a `Node<K, V>`.
+/// The only way for an entry to enter its stripes, so each of their nodes is a `Node<K, V>`.
 pub(super) struct Store<K, V> {
-    stripes: Stripes,
+    stripes: Box<Stripes>,
     /// Invariant, since entries go in through a shared reference.
     entries: PhantomData<*mut (K, V)>,
 }
 
-// SAFETY: it owns its keys and values, live or retired, and nothing of it belongs to a thread.
+// SAFETY: it owns its keys and values, and nothing of it belongs to a thread.
 unsafe impl<K: Send, V: Send> Send for Store<K, V> {}
 // SAFETY: sharing it shares keys and values, and lets one thread drop what another inserted.
 unsafe impl<K: Send + Sync, V: Send + Sync> Sync for Store<K, V> {}
 
 impl<K, V> Store<K, V> {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(stripes: usize) -> Self {
         Self {
-            stripes: Stripes::new(Node::<K, V>::SHAPE),
+            stripes: Box::new(Stripes::new(stripes, Node::<K, V>::SHAPE)),
             entries: PhantomData,
         }
     }
@@ -45,7 +45,7 @@ impl<K, V> Store<K, V> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn find<Q>(&self, place: Place, key: &Q) -> Option<Protected<'_, K, V>>
+    pub(super) fn find<Q>(&self, place: Place, key: &Q) -> Option<Held<'_, K, V>>
     where
         K: Borrow<Q>,
         Q: Eq + ?Sized,
@@ -57,84 +57,71 @@ impl<K, V> Store<K, V> {
         )
     }
 
-    /// The entry at `place` that is `wanted`, which is asked only about entries with that hash.
+    /// The entry at `place` that is `wanted`, which is asked only about entries with that place.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn find_by(
         &self,
         place: Place,
         wanted: impl Fn(&Node<K, V>) -> bool + Copy,
-    ) -> Option<Protected<'_, K, V>> {
-        if let Some(guess) = self.stripes.guess(place) {
-            let (node, hazard) = guess?;
-            // SAFETY: the node is this store's, and the hazard protects it.
-            let entry = unsafe { Protected::new(node, hazard) };
-            if wanted(&entry) {
-                return Some(entry);
+    ) -> Option<Held<'_, K, V>> {
+        match search::guess(&self.stripes, place) {
+            Guess::Entry(hold) => {
+                // SAFETY: the node is this store's.
+                let entry = unsafe { Held::new(hold) };
+                if wanted(&entry) {
+                    return Some(entry);
+                }
             }
+            Guess::Absent => return None,
+            Guess::Unsure => {}
         }
-        // SAFETY: the node is this store's, and the search protects it.
+        // SAFETY: the node is this store's, and the search holds it.
         let wanted = move |node: NodePtr| wanted(unsafe { node.cast().as_ref() });
-        let (node, hazard) = self.stripes.search(place, wanted)?;
-        // SAFETY: the node is this store's, and the hazard protects it.
-        Some(unsafe { Protected::new(node, hazard) })
+        // SAFETY: the node is this store's.
+        search::search(&self.stripes, place, &wanted).map(|hold| unsafe { Held::new(hold) })
     }
 
-    /// Puts `entry` where a search found `old`, or found nothing. Hands it back if that is stale.
+    /// Puts `entry` where a search of this store at `place` found `old`, or found nothing. Hands it
+    /// back if that is stale.
     ///
-    /// `keep` gets the new node under the lock, so before anybody can retire it.
+    /// The new node has the map's hold, and `extra_holds` that are the caller's.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn commit<R>(
+    fn commit(
         &self,
         place: Place,
-        old: Option<&Protected<'_, K, V>>,
+        old: Option<&mut Held<'_, K, V>>,
         absence: &mut Absence,
         entry: (K, V),
-        keep: impl FnOnce(NodePtr) -> R,
-    ) -> Result<R, (K, V)> {
-        // Both entries are only lent to the locked part, so that even a panic drops them after the
-        // lock is released, and so that a debug build does not copy them into each of its frames.
+        extra_holds: u32,
+    ) -> Result<NodePtr, (K, V)> {
+        // The entry is only lent to the locked part, so that even a panic drops it after the lock is
+        // released, and so that a debug build does not copy it into each of its frames.
         let mut entry = Some(entry);
         let mut take_entry = || entry.take().expect("a commit uses its entry once");
-        let mut evicted = None;
-        let kept = self.stripes.write(
-            place,
+        let node = self.stripes.write(
+            place.stripe(),
             #[inline(always)]
-            |writer, bin| {
-                let site = writer.admit(place.hash, old.map(Protected::as_ptr), absence)?;
-                // SAFETY: the stripes were made for nodes of this type, and the site and the bin are
-                // this writer's.
-                let node = unsafe {
-                    let spare = self.take_room(bin, &mut evicted);
-                    let node = Node::create(spare, place.hash, take_entry());
-                    writer.fill(site, place.hash, node, bin);
-                    node
+            |writer| {
+                let old = old.map(Held::hold_mut);
+                let site = match &old {
+                    Some(old) => Site::Occupied(writer.link_to(place, old.node())?, old.node()),
+                    None => writer.vacancy(place, absence)?,
                 };
-                Some(keep(node))
+                let node = writer.prepare(&site).into_node();
+                // SAFETY: the stripes were made for nodes of this type. The site and the spare are
+                // this writer's, and `old` is linked until `fill` unlinks it.
+                unsafe {
+                    Node::write(node, take_entry());
+                    node.as_ref().begin(place, 1 + extra_holds);
+                    if let Some(old) = old {
+                        old.take_over();
+                    }
+                    writer.fill(site, place, node);
+                }
+                Some(node)
             },
         );
-        if evicted.is_some() {
-            Eviction::drop_entry(&mut evicted);
-        }
-        kept.ok_or_else(take_entry)
-    }
-
-    /// Room from `bin`. An entry that was still in it goes to `evicted`.
-    ///
-    /// # Safety
-    ///
-    /// `bin` is this store's.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    unsafe fn take_room(&self, bin: &mut Bin, evicted: &mut Option<(K, V)>) -> Spare {
-        let evicts = Node::<K, V>::SHAPE.is_evicted && Eviction::is_allowed();
-        match bin.take_room(self.stripes.garbage(), size_of::<Node<K, V>>(), evicts) {
-            Room::Vacant(spare) => spare,
-            Room::Expired(node) => {
-                // SAFETY: the node is this store's, and no reader can reach an expired one.
-                let (entry, spare) = unsafe { OwnedNode::<K, V>::new(node) }.vacate();
-                *evicted = Some(entry);
-                spare
-            }
-        }
+        node.ok_or_else(take_entry)
     }
 
     /// Puts `entry` where a search found `old`, or found nothing. Hands it back if that is stale.
@@ -142,11 +129,11 @@ impl<K, V> Store<K, V> {
     pub(super) fn put(
         &self,
         place: Place,
-        old: Option<&Protected<'_, K, V>>,
+        old: Option<&mut Held<'_, K, V>>,
         absence: &mut Absence,
         entry: (K, V),
     ) -> Result<(), (K, V)> {
-        self.commit(place, old, absence, entry, |_| ())
+        self.commit(place, old, absence, entry, 0).map(drop)
     }
 
     /// As [`put`](Self::put), and returns the new value.
@@ -154,18 +141,13 @@ impl<K, V> Store<K, V> {
     pub(super) fn put_and_get(
         &self,
         place: Place,
-        old: Option<&Protected<'_, K, V>>,
+        old: Option<&mut Held<'_, K, V>>,
         absence: &mut Absence,
         entry: (K, V),
     ) -> Result<Ref<'_, V>, (K, V)> {
-        let hazard = Hazard::new(self.stripes.id);
-        let keep = |node| {
-            hazard.cover(node);
-            // SAFETY: the node was covered while the lock kept it in the map.
-            unsafe { Protected::<K, V>::new(node, hazard) }
-        };
-        self.commit(place, old, absence, entry, keep)
-            .map(Protected::into_ref)
+        let node = self.commit(place, old, absence, entry, 1)?;
+        // SAFETY: the node is this store's, and has a count for the caller.
+        Ok(unsafe { Held::<K, V>::new(Hold::new(&self.stripes, node, None)) }.into_value())
     }
 
     /// Adds `entry` unless its key is present.
@@ -182,7 +164,7 @@ impl<K, V> Store<K, V> {
             if let Some(current) = self.find(place, &entry.0) {
                 let (key, value) = entry;
                 return Err(OccupiedError {
-                    current: current.into_ref(),
+                    current: current.into_value(),
                     key,
                     value,
                 });
@@ -196,19 +178,39 @@ impl<K, V> Store<K, V> {
 
     /// Removes `entry`, unless it has already left the map.
     #[inline]
-    pub(super) fn remove(&self, place: Place, entry: &Protected<'_, K, V>) -> bool {
-        self.stripes.remove(place, entry.as_ptr())
+    pub(super) fn remove(&self, place: Place, entry: &mut Held<'_, K, V>) -> bool {
+        let hold = entry.hold_mut();
+        self.stripes.write(
+            place.stripe(),
+            #[inline(always)]
+            |writer| {
+                let Some(link) = writer.link_to(place, hold.node()) else {
+                    return false;
+                };
+                // SAFETY: the link is this writer's, and leads to the node until it is removed.
+                unsafe {
+                    hold.take_over();
+                    writer.remove(link, place, hold.node());
+                }
+                true
+            },
+        )
     }
 
-    /// Takes every entry out.
-    ///
+    /// Unlinks every entry. The store drops those that are not [taken](Self::take).
+    pub(super) fn unlink_all(&mut self) -> Vec<NodePtr> {
+        self.stripes.unlink_all()
+    }
+
     /// # Safety
     ///
-    /// They are not used or dropped after the store, which has their memory.
-    pub(super) unsafe fn drain(&mut self) -> Vec<OwnedNode<K, V>> {
-        // SAFETY: the node is this store's, and exclusive access leaves no reader.
-        let own = |node| unsafe { OwnedNode::new(node) };
-        self.stripes.drain().into_iter().map(own).collect()
+    /// `node` is from [`unlink_all`](Self::unlink_all), and has not been taken before.
+    pub(super) unsafe fn take(&mut self, node: NodePtr) -> (K, V) {
+        // SAFETY: the caller's promise. Any other hold was leaked, and with none the store skips it.
+        unsafe {
+            node.as_ref().release_all();
+            Node::read(node)
+        }
     }
 }
 

@@ -1,73 +1,104 @@
 //! Writing to a stripe under its lock. No user code runs here: no `Hash`, `Eq` or `Drop`.
 
+use std::iter;
 use std::mem::ManuallyDrop;
 use std::ptr::{self, NonNull};
 
 use sync_hybrid::Mutex;
-use sync_primitives::shim::atomic::AtomicUsize;
-use sync_primitives::shim::atomic::Ordering::{Relaxed, Release};
+use sync_primitives::shim::atomic::AtomicU32;
+use sync_primitives::shim::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
-use super::bin::Bin;
-use super::garbage::Garbage;
-use super::node::{NodePtr, Unlinked};
-use super::table::{Link, OwnedTable, Table, groups_for};
-use super::view::Root;
+use super::memory::Memory;
+use super::node::{NodePtr, order_in_model};
+use super::place::Place;
+use super::pool::{Spare, Spares};
+use super::slots::Slots;
+use super::table::{Link, OwnedTable, Root, Table, groups_for};
 
-/// What only writers touch. The root is kept elsewhere, on a cache line that readers can keep.
+/// A stripe takes spares from the pool in batches of this fraction of its length, up to a limit.
+const REFILL_FRACTION: usize = 8;
+const MAX_REFILL: usize = 64;
+
+/// What readers leave alone, as a rule. The root is kept elsewhere, on a cache line that they can keep.
 ///
 /// Stripes share cache lines. Hashes send every writer to every stripe, so padding would not make a
 /// line change CPUs any less often.
 #[repr(align(32))]
-pub(super) struct Stripe {
-    /// Written under the lock. Relaxed everywhere, with no partner: it publishes nothing.
-    len: AtomicUsize,
-    state: Mutex<State>,
-}
-
 #[derive(Default)]
-struct State {
+pub(super) struct Stripe {
     /// How many keys have ever been added.
-    additions: u64,
-    /// How many callers are keeping its writers from their threads' bins.
-    closures: usize,
+    additions: Mutex<u64>,
+    /// Written under the lock. Relaxed everywhere, with no partner: it publishes nothing.
+    len: AtomicU32,
+    /// How many searches that have no slot are under way.
+    searches: AtomicU32,
+    /// Popped under the lock.
+    spares: Spares,
 }
 
 impl Stripe {
-    pub(super) fn new() -> Self {
-        Self {
-            len: AtomicUsize::new(0),
-            state: Mutex::new(State::default()),
-        }
-    }
-
     #[inline]
     pub(super) fn len(&self) -> usize {
-        self.len.load(Relaxed)
+        self.len.load(Relaxed) as usize
     }
 
-    /// Runs `work` under the lock. Also returns whether the caller should now sweep.
+    /// `spare` is from this stripe's map.
+    #[inline]
+    pub(super) fn recycle(&self, spare: Spare) {
+        self.spares.push([spare]);
+    }
+
+    /// Keeps the stripe's tables, and the nodes that they link, from being freed.
+    pub(super) fn pin(&self) -> Pin<'_> {
+        // SeqCst: either the caller's later loads see an unlinking, or `is_pinned` sees this.
+        self.searches.fetch_add(1, SeqCst);
+        order_in_model();
+        Pin(self)
+    }
+
+    pub(super) fn is_pinned(&self) -> bool {
+        // Acquire: pairs with `Pin::drop`, so that a finished search comes first.
+        self.searches.load(Acquire) != 0
+    }
+
+    /// Runs `work` under the lock.
     ///
     /// # Safety
     ///
-    /// `root` is only ever written through this stripe, and `garbage` is its map's.
+    /// `home` is this stripe's, and its root is only ever written through this stripe.
     #[inline(always)]
     pub(super) unsafe fn write<R>(
         &self,
-        root: &Root,
-        garbage: &Garbage,
+        home: Home<'_>,
         work: impl FnOnce(&mut Writer<'_>) -> R,
-    ) -> (R, bool) {
+    ) -> R {
         // A panic can leak an entry, but leaves the table whole.
-        let mut state = self.state.lock_ignoring_poison();
-        let mut writer = Writer {
-            state: &mut state,
-            len: &self.len,
-            root,
-            garbage,
-            sweep_is_due: false,
-        };
-        (work(&mut writer), writer.sweep_is_due)
+        let mut additions = self.additions.lock_ignoring_poison();
+        work(&mut Writer {
+            additions: &mut additions,
+            stripe: self,
+            home,
+        })
     }
+}
+
+/// See [`Stripe::pin`].
+pub(super) struct Pin<'a>(&'a Stripe);
+
+impl Drop for Pin<'_> {
+    fn drop(&mut self) {
+        // Release: pairs with `is_pinned`.
+        self.0.searches.fetch_sub(1, Release);
+    }
+}
+
+/// A stripe's number and root, and what it shares with the others of its map.
+#[derive(Clone, Copy)]
+pub(super) struct Home<'a> {
+    pub(super) index: usize,
+    pub(super) root: &'a Root,
+    pub(super) slots: &'a Slots,
+    pub(super) memory: &'a Memory,
 }
 
 /// Carries a writer's knowledge that a key is absent from its search to the locked insertion.
@@ -80,180 +111,191 @@ pub(super) struct Absence(Option<u64>);
 
 /// Where an entry may go, for as long as the lock is held and nothing else is changed.
 pub(super) enum Site<'a> {
-    Vacant,
+    /// If another key has the same place, the new node stays closed.
+    Vacant {
+        has_twin: bool,
+    },
     Occupied(&'a Link, NodePtr),
 }
 
-/// A locked stripe. What is not inlined is given its fields, so that it can stay in registers.
+/// A locked stripe. When it unlinks a node, the map's hold on that passes to its caller.
 pub(super) struct Writer<'a> {
-    state: &'a mut State,
-    len: &'a AtomicUsize,
-    root: &'a Root,
-    garbage: &'a Garbage,
-    sweep_is_due: bool,
+    additions: &'a mut u64,
+    stripe: &'a Stripe,
+    home: Home<'a>,
 }
 
 impl<'a> Writer<'a> {
-    /// The current table. It must not be used after `replace_table`.
+    /// The current table. It must not be used after it has been retired.
     #[inline(always)]
     fn table(&self) -> Option<Table<'a>> {
         // SAFETY: only the holder of the lock can retire it.
         // Relaxed: ordered by the lock.
-        NonNull::new(self.root.load(Relaxed)).map(|table| unsafe { Table::new(table) })
+        NonNull::new(self.home.root.load(Relaxed)).map(|table| unsafe { Table::new(table) })
     }
 
-    /// The site for an entry whose search found `old`, or found nothing, unless that is stale.
-    /// The caller protects `old`, or another node might have its address.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn admit(
-        &self,
-        hash: u32,
-        old: Option<NodePtr>,
-        absence: &mut Absence,
-    ) -> Option<Site<'a>> {
-        match old {
-            Some(old) => Some(Site::Occupied(self.table()?.link_to(hash, old)?, old)),
-            None => self.confirm(hash, absence).then_some(Site::Vacant),
+    /// Where `node` is linked, if it still is. The caller holds it, or it might have a new entry.
+    #[inline(always)]
+    pub(super) fn link_to(&self, place: Place, node: NodePtr) -> Option<&'a Link> {
+        self.table()?.link_to(place.hash(), node)
+    }
+
+    /// The site for a key that the caller has just failed to find, if it is certainly absent.
+    #[inline(always)]
+    pub(super) fn vacancy(&self, place: Place, absence: &mut Absence) -> Option<Site<'a>> {
+        // SAFETY: a linked node stays alive while the lock is held.
+        let has_twin = (self.table()).is_some_and(|table| unsafe { table.has(place.hash()) });
+        (!has_twin || absence.0.replace(*self.additions) == Some(*self.additions))
+            .then_some(Site::Vacant { has_twin })
+    }
+
+    /// Makes sure that filling `site` cannot fail, and gives the node for it.
+    #[inline(always)]
+    pub(super) fn prepare(&mut self, site: &Site<'a>) -> Spare {
+        let len = self.stripe.len();
+        if matches!(site, Site::Vacant { .. }) && len == self.capacity() {
+            self.resize(groups_for(len + 1));
+        }
+        loop {
+            // SAFETY: the lock is held.
+            match unsafe { self.stripe.spares.pop() } {
+                Some(spare) => return spare,
+                None => (self.home.memory)
+                    .refill(&self.stripe.spares, (len / REFILL_FRACTION).min(MAX_REFILL)),
+            }
         }
     }
 
-    /// Whether a key with `hash` that the caller has just failed to find is certainly absent.
-    #[inline(always)]
-    fn confirm(&self, hash: u32, absence: &mut Absence) -> bool {
-        // SAFETY: a linked node is not retired while the lock is held.
-        let has_twin = self.table().is_some_and(|table| unsafe { table.has(hash) });
-        !has_twin || absence.0.replace(self.state.additions) == Some(self.state.additions)
-    }
-
-    /// Links `node`, and retires the one whose place it takes.
+    /// Links `node`.
     ///
     /// # Safety
     ///
-    /// This writer has just admitted `site` for `hash`. `node` is new, has the map's shape and that
-    /// hash, and lies in room from this map. `bin` is this map's.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) unsafe fn fill(&mut self, site: Site<'a>, hash: u32, node: NodePtr, bin: &mut Bin) {
-        match site {
-            Site::Vacant => self.add(hash, node),
+    /// This writer has just given and prepared `site` for `place`. `node` is the spare that it gave,
+    /// and has begun an entry at `place`, with a hold for the map.
+    #[inline(always)]
+    pub(super) unsafe fn fill(&mut self, site: Site<'a>, place: Place, node: NodePtr) {
+        let opens = match site {
+            Site::Vacant { has_twin } => {
+                let table = self.table().expect("the site has been prepared");
+                table.link(place.hash(), node);
+                self.set_len(self.stripe.len() + 1);
+                *self.additions += 1;
+                !has_twin
+            }
             Site::Occupied(link, old) => {
-                // Release: pairs with the loads in `view::protect`.
+                // SAFETY: it is linked here.
+                let was_open = unsafe { self.close(place, old) };
+                // Release: pairs with `table::follow`.
                 link.store(node.as_ptr(), Release);
-                // SAFETY: it was linked until now.
-                unsafe { self.retire(old, bin) };
+                was_open
             }
+        };
+        // Only now, or a search that remembers the node from its last entry could find this one
+        // before others can.
+        if opens {
+            // SAFETY: a linked node stays alive while the lock is held.
+            unsafe { node.as_ref() }.open(place);
         }
-    }
-
-    #[inline(always)]
-    fn add(&mut self, hash: u32, node: NodePtr) {
-        let len = self.len.load(Relaxed) + 1;
-        let table = match self.table() {
-            Some(table) if len <= table.capacity() => table,
-            _ => {
-                self.resize(groups_for(len));
-                self.table().expect("there is room for an entry")
-            }
-        };
-        table.link(hash, node);
-        self.len.store(len, Relaxed);
-        self.state.additions += 1;
-    }
-
-    /// Removes `node`, unless it has already left the map.
-    #[inline(always)]
-    pub(super) fn remove(&mut self, hash: u32, node: NodePtr, bin: &mut Bin) -> bool {
-        let Some(table) = self.table() else {
-            return false;
-        };
-        let Some(link) = table.link_to(hash, node) else {
-            return false;
-        };
-        table.unlink(hash, link);
-        self.len.store(self.len.load(Relaxed) - 1, Relaxed);
-        // SAFETY: it was linked until now.
-        unsafe { self.retire(node, bin) };
-        true
     }
 
     /// # Safety
     ///
-    /// The caller has just unlinked `node`.
+    /// This writer has just given `link` for `place` and `node`.
     #[inline(always)]
-    unsafe fn retire(&mut self, node: NodePtr, bin: &mut Bin) {
-        // SAFETY: unlinking made the caller its owner, and garbage waits for readers.
-        self.sweep_is_due |= bin.retire(unsafe { Unlinked::new(node) }, self.garbage);
+    pub(super) unsafe fn remove(&mut self, link: &Link, place: Place, node: NodePtr) {
+        // SAFETY: the caller's promise.
+        unsafe { self.close(place, node) };
+        let table = self.table().expect("a link is in a table");
+        table.unlink(place.hash(), link);
+        self.set_len(self.stripe.len() - 1);
     }
 
-    /// Moves to the smallest table that holds the entries.
+    /// Turns the protection of slots into counts. Returns whether the node was open.
+    ///
+    /// # Safety
+    ///
+    /// `node` is linked at `place`, and the caller unlinks it under this lock.
+    #[inline(always)]
+    unsafe fn close(&self, place: Place, node: NodePtr) -> bool {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let lines = node.as_ref().close(place);
+            lines
+                .map(|lines| self.home.slots.pay(lines, place, node))
+                .is_some()
+        }
+    }
+
+    #[inline(always)]
+    fn set_len(&self, len: usize) {
+        // No table has room for more than this can count.
+        self.stripe.len.store(len as u32, Relaxed);
+    }
+
+    #[inline(always)]
+    fn capacity(&self) -> usize {
+        self.table().map_or(0, |table| table.capacity())
+    }
+
+    /// Makes room for `additional` more entries, which [`groups_for`] can hold.
+    pub(super) fn reserve(&mut self, additional: usize) {
+        let wanted = self.stripe.len() + additional;
+        if wanted > self.capacity() {
+            self.resize(groups_for(wanted));
+        }
+    }
+
+    /// Moves to the smallest table that holds the entries, and gives the spares back to the pool.
     pub(super) fn shrink(&mut self) {
-        self.resize(groups_for(self.len.load(Relaxed)));
+        self.resize(groups_for(self.stripe.len()));
+        // SAFETY: the lock is held.
+        (self.home.memory).take_back(iter::from_fn(|| unsafe { self.stripe.spares.pop() }));
     }
 
     /// Moves to a table of `groups` groups, which has room for the entries.
     #[inline(always)]
-    pub(super) fn resize(&mut self, groups: usize) {
-        let copy = Writer {
-            state: self.state,
-            ..*self
-        };
-        self.sweep_is_due |= copy.move_to_new_table(groups);
+    fn resize(&mut self, groups: usize) {
+        // Given copies, so that a writer can stay in registers.
+        Self::move_entries(self.home, self.table(), groups);
     }
 
-    /// Returns whether a sweep is due.
     #[cold]
-    fn move_to_new_table(mut self, groups: usize) -> bool {
-        if groups == self.table().map_or(0, |table| table.groups()) {
-            return false;
+    fn move_entries(home: Home<'_>, old: Option<Table<'_>>, groups: usize) {
+        if groups == old.map_or(0, |table| table.groups()) {
+            return;
         }
         let new = (groups > 0).then(|| OwnedTable::new(groups));
-        if let (Some(old), Some(new)) = (self.table(), &new) {
-            // SAFETY: a linked node is not retired while the lock is held.
+        if let (Some(old), Some(new)) = (old, &new) {
+            // SAFETY: a linked node stays alive while the lock is held.
             unsafe { new.view().link_all(&old) };
         }
-        self.replace_table(new)
-            .is_some_and(|old| self.garbage.retire_table(old))
+        Self::replace_table(home, new);
     }
 
-    /// Retires every entry and the table.
-    pub(super) fn clear(&mut self) {
-        let Some(old) = self.replace_table(None) else {
-            return;
-        };
-        self.len.store(0, Relaxed);
-        // SAFETY: they left the map with their table, and garbage waits for readers.
-        self.garbage.retire_nodes(
-            old.view()
-                .nodes()
-                .map(|node| unsafe { Unlinked::new(node) }),
-        );
-        self.sweep_is_due |= self.garbage.retire_table(old);
+    /// Unlinks every node.
+    pub(super) fn clear(&mut self) -> Vec<NodePtr> {
+        let nodes = Vec::from_iter(self.table().iter().flat_map(Table::nodes));
+        for &node in &nodes {
+            // SAFETY: it is linked until the table goes, below.
+            unsafe { self.close(node.as_ref().place(), node) };
+        }
+        self.set_len(0);
+        Self::replace_table(self.home, None);
+        nodes
     }
 
-    /// Returns the old table, which the caller must retire. It may still have readers.
-    fn replace_table(&mut self, new: Option<OwnedTable>) -> Option<ManuallyDrop<OwnedTable>> {
+    fn replace_table(home: Home<'_>, new: Option<OwnedTable>) {
         // Relaxed: ordered by the lock.
-        let old = NonNull::new(self.root.load(Relaxed));
-        // Release: pairs with the loads in `view::protect`.
-        self.root.store(
+        let old = NonNull::new(home.root.load(Relaxed));
+        // Release: pairs with `table::follow`.
+        (home.root).store(
             new.map_or(ptr::null_mut(), |new| new.into_ptr().as_ptr()),
             Release,
         );
-        // SAFETY: the root owned it, and both callers hand it to the garbage.
-        old.map(|old| ManuallyDrop::new(unsafe { OwnedTable::from_ptr(old) }))
-    }
-
-    /// Whether its writers are kept from their threads' bins.
-    #[inline(always)]
-    pub(super) fn is_closed(&self) -> bool {
-        self.state.closures != 0
-    }
-
-    pub(super) fn close(&mut self) {
-        self.state.closures += 1;
-    }
-
-    /// Undoes one [`close`](Self::close).
-    pub(super) fn reopen(&mut self) {
-        self.state.closures -= 1;
+        if let Some(old) = old {
+            // SAFETY: the root owned it, and retired memory waits for searches.
+            let old = ManuallyDrop::new(unsafe { OwnedTable::from_ptr(old) });
+            home.memory.retire_table(home.index, old);
+        }
     }
 }

@@ -8,7 +8,7 @@ use std::iter;
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 
-use sync_primitives::shim::atomic::Ordering::{Acquire, Relaxed, Release};
+use sync_primitives::shim::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use sync_primitives::shim::atomic::{AtomicPtr, AtomicU64};
 
 use super::control::{Control, SLOTS};
@@ -28,6 +28,16 @@ fn tag(hash: u32) -> u8 {
 
 /// Where a node is linked, or null.
 pub(super) type Link = AtomicPtr<Header>;
+/// Points to a stripe's current table, or is null while it has none.
+pub(super) type Root = AtomicPtr<Group>;
+
+/// Reads a link or a root without the stripe's lock.
+#[inline(always)]
+pub(super) fn follow<T>(pointer: &AtomicPtr<T>) -> Option<NonNull<T>> {
+    // SeqCst: either this sees an unlinking, or `Stripes::free_retired` sees the caller searching.
+    // It also acquires, from the stores to links and roots.
+    NonNull::new(pointer.load(SeqCst))
+}
 
 #[repr(C, align(64))]
 pub(super) struct Group {
@@ -60,7 +70,7 @@ impl Group {
         // The link comes last, so that it alone decides when the entry exists: a reader could
         // reach it early through the tag of the slot's previous entry.
         self.set_control(control.toggle(index, tag(hash)));
-        // Release: pairs with the loads in `view::protect`.
+        // Release: pairs with `follow`.
         self.links[index].store(node.as_ptr(), Release);
         true
     }
@@ -78,15 +88,15 @@ impl Drop for Group {
 /// A table's address and size in one word, so that one load gives a reader both.
 pub(super) type TablePtr = NonNull<Group>;
 
-/// Owns a table's memory but not its nodes. Once published, it may be dropped only after a sweep
-/// has found no reader, or with exclusive access to the map.
+/// Owns a table's memory but not its nodes. Once published, it may be dropped only when no search
+/// can be in it.
 pub(super) struct OwnedTable(TablePtr);
 
 /// The size of the smallest table with room for `capacity` entries: zero or a power of two.
 #[track_caller]
 pub(super) fn groups_for(capacity: usize) -> usize {
     let groups = capacity.div_ceil(ENTRIES_PER_GROUP);
-    assert!(groups <= 1 << 31, "ConcurrentMap capacity overflow");
+    assert!(groups <= 1 << 29, "ConcurrentMap capacity overflow");
     if groups == 0 {
         0
     } else {
@@ -116,10 +126,6 @@ impl OwnedTable {
 
     pub(super) fn into_ptr(self) -> TablePtr {
         std::mem::ManuallyDrop::new(self).0
-    }
-
-    pub(super) fn address(&self) -> usize {
-        self.0.addr().get()
     }
 
     pub(super) fn view(&self) -> Table<'_> {
@@ -173,6 +179,11 @@ impl<'a> Table<'a> {
     #[inline]
     pub(super) fn capacity(&self) -> usize {
         self.groups() * ENTRIES_PER_GROUP
+    }
+
+    /// The capacity that a table has or had. It reads only the pointer.
+    pub(super) fn capacity_of(table: TablePtr) -> usize {
+        Self(table, PhantomData).capacity()
     }
 
     /// The greatest hash with the same home as `hash`.
@@ -248,7 +259,7 @@ impl<'a> Table<'a> {
     }
 
     /// Every node, for a caller who excludes writers.
-    pub(super) fn nodes(&self) -> impl Iterator<Item = NodePtr> {
+    pub(super) fn nodes(&self) -> impl Iterator<Item = NodePtr> + use<'a> {
         // Relaxed: ordered by the stripe's lock.
         self.all()
             .iter()
@@ -279,7 +290,7 @@ impl<'a> Table<'a> {
             }
             for (hash, &node) in iter::zip(&mut hashes, &nodes[..count]) {
                 // SAFETY: the first `count` are not null, and the caller keeps them alive.
-                *hash = unsafe { (*node).hash };
+                *hash = unsafe { (*node).place().hash() };
             }
             for (&hash, &node) in iter::zip(&hashes, &nodes[..count]) {
                 for index in self.path_indices(hash) {
@@ -335,7 +346,7 @@ impl<'a> Table<'a> {
         let has_it = move |link: &Link| {
             // SAFETY: the caller's promise.
             // Relaxed: ordered by the stripe's lock.
-            unsafe { link.load(Relaxed).as_ref() }.filter(|node| node.hash == hash)
+            unsafe { link.load(Relaxed).as_ref() }.filter(|node| node.place().hash() == hash)
         };
         !matches!(self.first_guess(hash), Some(None)) && self.probe_apart(hash, has_it).is_some()
     }
@@ -350,7 +361,7 @@ impl<'a> Table<'a> {
     /// Vacates `link`, which holds an entry with `hash`.
     #[inline]
     pub(super) fn unlink(&self, hash: u32, link: &Link) {
-        // Release: pairs with the loads in `view::protect`, so that a miss comes after this write.
+        // Release: pairs with `follow`, so that a miss comes after this write.
         link.store(ptr::null_mut(), Release);
         for group in self.path(hash) {
             if let Some(index) = group.links.element_offset(link) {

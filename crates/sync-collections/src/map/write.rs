@@ -4,11 +4,12 @@ use std::borrow::Borrow;
 use std::hash::{BuildHasher, Hash};
 use std::ptr;
 
-use super::reference::Protected;
+use super::place::Place;
+use super::reference::Held;
 use super::store::Store;
 use super::stripe::Absence;
-use super::stripes::Place;
 use super::{CompareExchangeError, ConcurrentMap, OccupiedError, Ref};
+use crate::panics::drop_entries;
 
 impl<K: Hash + Eq, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     /// Gives `key` the value `value`, and returns the value that it had.
@@ -16,9 +17,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     pub fn insert(&self, key: K, value: V) -> Option<Ref<'_, V>> {
         let (store, place) = self.locate_for_write(&key);
         store.stripes().expect_write(place);
-        let old = store.find(place, &key);
-        match store.put(place, old.as_ref(), &mut Absence::default(), (key, value)) {
-            Ok(()) => old.map(Protected::into_ref),
+        let mut old = store.find(place, &key);
+        match store.put(place, old.as_mut(), &mut Absence::default(), (key, value)) {
+            Ok(()) => old.map(Held::into_value),
             Err(entry) => {
                 drop(old);
                 Self::insert_again(store, place, entry)
@@ -32,9 +33,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     fn insert_again(store: &Store<K, V>, place: Place, mut entry: (K, V)) -> Option<Ref<'_, V>> {
         let mut absence = Absence::default();
         loop {
-            let old = store.find(place, &entry.0);
-            match store.put(place, old.as_ref(), &mut absence, entry) {
-                Ok(()) => return old.map(Protected::into_ref),
+            let mut old = store.find(place, &entry.0);
+            match store.put(place, old.as_mut(), &mut absence, entry) {
+                Ok(()) => return old.map(Held::into_value),
                 Err(refused) => entry = refused,
             }
         }
@@ -55,7 +56,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     #[doc(alias = "GetOrAdd")]
     pub fn get_or_insert(&self, key: K, value: V) -> Ref<'_, V> {
         self.try_insert(key, value)
-            .unwrap_or_else(|occupied| occupied.current)
+            .unwrap_or_else(OccupiedError::into_current)
     }
 
     /// Inserts `value` if `key` is absent, and otherwise replaces its value with what `update`
@@ -76,10 +77,15 @@ impl<K: Hash + Eq, V, S: BuildHasher> ConcurrentMap<K, V, S> {
         let (mut entry, mut absence) = ((key, value), Absence::default());
         loop {
             entry = match store.find(place, &entry.0) {
-                Some(old) => {
+                Some(mut old) => {
                     let updated = (entry.0, update(&old.value));
-                    match store.put_and_get(place, Some(&old), &mut absence, updated) {
-                        Ok(new) => return new,
+                    match store.put_and_get(place, Some(&mut old), &mut absence, updated) {
+                        Ok(new) => {
+                            // Before the result is returned, which a panic would then leak.
+                            drop(entry.1);
+                            drop(old);
+                            return new;
+                        }
                         Err((key, _stale)) => (key, entry.1),
                     }
                 }
@@ -88,6 +94,39 @@ impl<K: Hash + Eq, V, S: BuildHasher> ConcurrentMap<K, V, S> {
                     Err(refused) => refused,
                 },
             };
+        }
+    }
+
+    /// Replaces the value of `key` with what `update` makes of it, and returns the new value. If the
+    /// key is absent it does nothing. The new entry gets a clone of the old one's key.
+    ///
+    /// As in [`insert_or_update`](Self::insert_or_update), no update is lost, and `update` may run
+    /// more than once.
+    ///
+    /// ```
+    /// let stock = sync_collections::ConcurrentMap::from([("nails", 40)]);
+    /// assert_eq!(stock.update("nails", |count| count - 1).as_deref(), Some(&39));
+    /// assert!(stock.update("screws", |count| count - 1).is_none());
+    /// ```
+    #[doc(alias = "alter", alias = "compute_if_present")]
+    pub fn update<Q>(&self, key: &Q, mut update: impl FnMut(&V) -> V) -> Option<Ref<'_, V>>
+    where
+        K: Borrow<Q> + Clone,
+        Q: Hash + Eq + ?Sized,
+    {
+        let (store, place) = self.locate(key)?;
+        store.stripes().expect_write(place);
+        loop {
+            let mut old = store.find(place, key)?;
+            let entry = (old.key.clone(), update(&old.value));
+            match store.put_and_get(place, Some(&mut old), &mut Absence::default(), entry) {
+                Ok(new) => {
+                    // Before the result is returned, which a panic would then leak.
+                    drop(old);
+                    return Some(new);
+                }
+                Err(stale) => drop_entries([stale]),
+            }
         }
     }
 
@@ -110,20 +149,16 @@ impl<K: Hash + Eq, V, S: BuildHasher> ConcurrentMap<K, V, S> {
         V: PartialEq,
     {
         if let Some((store, place)) = self.locate(key) {
-            while let Some(old) = store.find(place, key) {
+            while let Some(mut old) = store.find(place, key) {
                 if old.value != *expected {
                     return Err(CompareExchangeError {
-                        current: Some(old.into_ref()),
+                        current: Some(old.into_value()),
                         new,
                     });
                 }
-                match store.put(
-                    place,
-                    Some(&old),
-                    &mut Absence::default(),
-                    (old.key.clone(), new),
-                ) {
-                    Ok(()) => return Ok(old.into_ref()),
+                let entry = (old.key.clone(), new);
+                match store.put(place, Some(&mut old), &mut Absence::default(), entry) {
+                    Ok(()) => return Ok(old.into_value()),
                     Err((_, refused)) => new = refused,
                 }
             }
@@ -164,11 +199,11 @@ impl<K: Hash + Eq, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     {
         let (store, place) = self.locate(key)?;
         loop {
-            let old = store
+            let mut old = store
                 .find(place, key)
                 .filter(|old| condition(&old.key, &old.value))?;
-            if store.remove(place, &old) {
-                return Some(old.into_ref());
+            if store.remove(place, &mut old) {
+                return Some(old.into_value());
             }
         }
     }

@@ -11,7 +11,7 @@ use std::sync::MutexGuard;
 use static_assertions::{assert_impl_all, assert_not_impl_any};
 use sync_collections::map::{CompareExchangeError, IntoIter, Iter, OccupiedError};
 use sync_collections::{ConcurrentMap, Ref};
-use testkit::{assert_panics, scaled};
+use testkit::{assert_blames_caller, assert_panics, scaled};
 
 /// `Sync` but not `Send`.
 type Guard = MutexGuard<'static, u8>;
@@ -26,7 +26,8 @@ assert_not_impl_any!(ConcurrentMap<u8, Guard>: Send, Sync);
 assert_not_impl_any!(ConcurrentMap<Rc<u8>, u8>: Send, Sync);
 assert_not_impl_any!(ConcurrentMap<u8, Rc<u8>>: Send, Sync);
 assert_not_impl_any!(ConcurrentMap<u8, u8, Rc<u8>>: Send, Sync);
-assert_impl_all!(Ref<'static, u8>: Sync);
+assert_impl_all!(Ref<'static, u8>: Sync, Unpin, UnwindSafe, RefUnwindSafe);
+assert_impl_all!(Iter<'static, u8, u8>: Sync, Unpin);
 assert_not_impl_any!(Ref<'static, u8>: Send);
 assert_not_impl_any!(Ref<'static, Cell<u8>>: Send, Sync);
 assert_not_impl_any!(Iter<'static, u8, u8>: Send);
@@ -47,6 +48,8 @@ fn a_map_that_was_never_written_to_answers_everything() {
     map.retain(|_, _| unreachable!());
     map.clear();
     map.shrink_to_fit();
+    map.reclaim();
+    assert!(map.update(&1, |_| unreachable!()).is_none() && map.get_key_value(&1).is_none());
     assert_eq!(
         (map.len(), map.capacity(), map.into_iter().len()),
         (0, 0, 0)
@@ -97,6 +100,12 @@ fn capacity_is_honoured_or_refused() {
     assert_panics("capacity overflow", || {
         ConcurrentMap::<u8, u8>::with_capacity(usize::MAX)
     });
+
+    assert_blames_caller("capacity overflow", || map.reserve(usize::MAX));
+    assert_eq!(map.capacity(), capacity);
+    map.reserve(capacity);
+    assert!(map.capacity() >= map.len() + capacity);
+    assert!((0..scaled(10_000) / 2).all(|key| map.contains_key(&key)));
 }
 
 #[test]

@@ -123,7 +123,7 @@ fn values_stay_whole_while_held_and_are_dropped_once() {
             let value = || drops.item(vec![key, step]);
             let found = match rng.below(200) {
                 0 => (map.clear(), None).1,
-                1..5 => (map.reclaim(), None).1,
+                1..5 => (map.shrink_to_fit(), None).1,
                 5..10 => map
                     .iter()
                     .find(|(other, _)| **other == key)
@@ -140,6 +140,7 @@ fn values_stay_whole_while_held_and_are_dropped_once() {
             }
         }
     });
+    assert_eq!(drops.live(), map.len());
     drop(map);
     drops.assert_all_dropped();
 }

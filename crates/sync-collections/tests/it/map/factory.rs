@@ -272,9 +272,7 @@ fn a_panic_in_a_keys_traits_strands_no_flight() {
         let map = ConcurrentMap::with_hasher(Constant::default());
         let make = |n: usize| *map.get_or_insert_with(fuse.item(drops.item(n)), || n);
         fuse.arm(operation, nth);
-        assert_panics("fuse blew", || {
-            ((0..6).map(make).sum::<usize>(), map.reclaim())
-        });
+        assert_panics("fuse blew", || (0..6).map(make).sum::<usize>());
         assert!((0..6).map(make).eq(0..6));
         drop(map);
         drops.assert_all_dropped();
@@ -285,7 +283,7 @@ fn a_panic_in_a_keys_traits_strands_no_flight() {
 fn a_hit_allocates_nothing_and_misses_leave_nothing_behind() {
     let map = Map::new();
     map.get_or_insert_with(1, || 10);
-    map.reclaim();
+    map.shrink_to_fit();
     assert_eq!(
         *assert_no_allocation(|| map.get_or_insert_with(1, || 0)),
         10
@@ -295,7 +293,7 @@ fn a_hit_allocates_nothing_and_misses_leave_nothing_behind() {
             assert!(map.get_or_try_insert_with(key, || Err(())).is_err());
             assert!(poll_once(pin!(map.get_or_insert_with_async(key, pending))).is_pending());
         }
-        map.reclaim();
+        map.shrink_to_fit();
     });
     assert_eq!(usage.live_bytes, 0);
 }
@@ -314,4 +312,24 @@ fn a_leaked_future_does_not_keep_keys_beyond_the_map() {
     drop(map);
     // The future's own key is leaked with it; the map's clone is not.
     assert_eq!((drops.created(), drops.live()), (2, 1));
+}
+
+#[test]
+fn the_future_holds_the_factorys_future_once() {
+    const BYTES: usize = 4096;
+    async fn load<T>(value: T) -> T {
+        let buffer = [0_u8; BYTES];
+        ready(()).await;
+        std::hint::black_box(&buffer);
+        value
+    }
+    let map = Map::new();
+    let sizes = [
+        size_of_val(&map.get_or_insert_with_async(1, || load(1))),
+        size_of_val(&map.get_or_try_insert_with_async(1, || load(Ok::<_, ()>(1)))),
+    ];
+    assert!(
+        sizes.iter().all(|size| (BYTES..BYTES + 512).contains(size)),
+        "{sizes:?}"
+    );
 }

@@ -52,7 +52,7 @@ fn closures_are_asked_again_when_they_change_their_own_entry() {
 }
 
 #[test]
-fn calls_nest_deeper_than_a_thread_has_hazard_slots() {
+fn calls_nest_deeper_than_a_thread_has_slots() {
     fn descend(map: &ConcurrentMap<usize, String>, depth: usize) {
         if depth == 30 {
             return map.clear();
@@ -136,7 +136,6 @@ fn hash_eq_and_drop_may_use_the_map() {
         }
     }
     assert!((0..12).all(|key| MEDDLED.remove(&Meddler(key)).is_some()));
-    MEDDLED.reclaim();
     assert_eq!(MEDDLED.len(), 4);
 }
 
@@ -184,7 +183,7 @@ fn one_panicking_destructor_does_not_stop_or_hasten_the_others() {
     let endings: [Ending<_>; 3] = [drop, |map| map.clear(), |map| drop(map.into_iter())];
     for (ending, nth) in endings
         .into_iter()
-        .flat_map(|ending| [1, 8, 15].map(|nth| (ending, nth)))
+        .flat_map(|ending| [1, 5, 10].map(|nth| (ending, nth)))
     {
         let (drops, fuse) = (Drops::new(), Fuse::new());
         let map = (0..20)
@@ -221,7 +220,6 @@ fn works_from_a_thread_locals_destructor() {
     impl Drop for Farewell {
         fn drop(&mut self) {
             MAP.remove("held");
-            MAP.reclaim();
             let held = self.0.take().unwrap();
             MAP.insert_or_update("log", held.clone(), |log| log.clone() + &held);
         }
@@ -229,7 +227,7 @@ fn works_from_a_thread_locals_destructor() {
     thread_local!(static FAREWELL: RefCell<Farewell> = const { RefCell::new(Farewell(None)) });
 
     let _watchdog = watchdog();
-    // The map's own thread-local is destroyed before this one, and then after it.
+    // The thread uses the map before it has this thread-local, and then only after.
     for map_first in [false, true] {
         let run = move || {
             if map_first {
@@ -242,29 +240,4 @@ fn works_from_a_thread_locals_destructor() {
         thread::spawn(run).join().unwrap();
     }
     assert_eq!(*MAP.get("log").unwrap(), "falsetrue");
-}
-
-#[test]
-fn destructors_that_write_do_not_nest_as_deep_as_the_backlog() {
-    static MAP: LazyLock<ConcurrentMap<usize, Option<Mourner>>> = LazyLock::new(ConcurrentMap::new);
-    thread_local!(static DEPTH: Cell<usize> = const { Cell::new(0) });
-    thread_local!(static DEEPEST: Cell<usize> = const { Cell::new(0) });
-    /// Adds a new key as it goes, which retires no entry.
-    struct Mourner(usize);
-    impl Drop for Mourner {
-        fn drop(&mut self) {
-            DEPTH.set(DEPTH.get() + 1);
-            DEEPEST.set(DEEPEST.get().max(DEPTH.get()));
-            MAP.insert(self.0, None);
-            DEPTH.set(DEPTH.get() - 1);
-        }
-    }
-    let _watchdog = watchdog();
-    let count = scaled(10_000);
-    (1..=count).for_each(|n| drop(MAP.insert(0, Some(Mourner(n)))));
-    MAP.remove(&0);
-    MAP.reclaim();
-    assert_eq!(MAP.len(), count);
-    // A table that grows can set off a sweep, and so a few levels.
-    assert!(DEEPEST.get() < 8, "{}", DEEPEST.get());
 }

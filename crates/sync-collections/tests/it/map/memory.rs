@@ -1,18 +1,12 @@
-//! When entries are dropped, and when memory comes back.
+//! What a map allocates, and when memory comes back.
 
-use std::sync::Barrier;
 use std::{mem, thread};
 
 use sync_collections::ConcurrentMap;
 use testkit::alloc::{assert_no_allocation, measure};
-use testkit::{Counted, Drops, scaled};
+use testkit::{Drops, scaled};
 
-use super::{Identity, in_parallel};
-
-/// Has the thread take its hazard slots, which outlive any map.
-fn warm_up() {
-    ConcurrentMap::new().insert(0, 0);
-}
+use super::Identity;
 
 #[test]
 fn an_unused_map_and_reads_allocate_nothing() {
@@ -24,24 +18,23 @@ fn an_unused_map_and_reads_allocate_nothing() {
 }
 
 #[test]
-fn dropping_the_map_drops_what_it_owns_and_has_retired() {
-    warm_up();
+fn dropping_the_map_drops_what_leaked_refs_have_kept() {
     let drops = Drops::new();
     let map = ConcurrentMap::new();
     for n in 0..scaled(1_000) {
         map.insert(drops.item(n % 100), drops.item(n));
     }
-    // Leaked references, leased and counted, keep nothing beyond the map.
-    (0..10).for_each(|key| mem::forget(map.remove(&key)));
+    // Leaked references, in slots and counted, keep nothing beyond the map.
+    (0..6).for_each(|key| mem::forget(map.get(&key)));
+    (3..10).for_each(|key| mem::forget(map.remove(&key)));
     mem::forget(map.iter().next());
-    assert!(drops.live() > 2 * map.len());
+    assert_eq!(drops.live(), 2 * (map.len() + 7));
     drop(map);
     drops.assert_all_dropped();
 }
 
 #[test]
 fn dropping_the_map_frees_all_its_memory() {
-    warm_up();
     let ((), usage) = measure(|| {
         let map = ConcurrentMap::new();
         (0..scaled(20_000)).for_each(|n| drop(map.insert(n % 3_000, n.to_string())));
@@ -99,26 +92,9 @@ fn memory_stays_flat_under_churn() {
             map.remove(&(n - 100));
         }
     });
-    // Keeping every entry would take 16 MB. The tables' share grows with the CPUs.
-    let cpus = thread::available_parallelism().map_or(1, usize::from) as isize;
-    assert!(usage.live_bytes < 1_500_000 + 50_000 * cpus, "{usage:?}");
+    // Keeping every entry would take 16 MB.
+    assert!(usage.live_bytes < 100_000, "{usage:?}");
     assert_eq!((*held, map.len()), ([0; 8], 100));
-}
-
-#[test]
-fn a_ref_retains_its_own_entry_and_no_other() {
-    // Few enough to stay in hazard slots, and so many that most are counted.
-    for count in [1, 8, 40] {
-        let drops = Drops::new();
-        let map: ConcurrentMap<_, _> = (0..100).map(|n| (n, drops.item(n))).collect();
-        let held: Vec<_> = (0..count).map(|key| map.get(&key).unwrap()).collect();
-        map.clear();
-        assert_eq!(drops.live(), count);
-        assert!(held.iter().map(|value| ***value).eq(0..count));
-        drop(held);
-        map.reclaim();
-        drops.assert_all_dropped();
-    }
 }
 
 #[test]
@@ -136,77 +112,57 @@ fn a_leaked_ref_holds_back_nothing_of_a_later_map() {
 }
 
 #[test]
-fn a_leaked_map_drops_nothing_later() {
-    let drops = Drops::new();
-    // Kept reachable until the end, for the leak checker.
-    let leaked = mem::ManuallyDrop::new(ConcurrentMap::new());
-    (0..10).for_each(|n| drop(leaked.insert(0, drops.item(n))));
-    let other = ConcurrentMap::new();
-    (0..scaled(10_000)).for_each(|n| drop(other.insert(0, n)));
-    other.reclaim();
-    assert_eq!(drops.live(), 10);
-    drop(mem::ManuallyDrop::into_inner(leaked));
-}
-
-#[test]
-fn ended_threads_leave_their_hazard_slots_to_new_ones() {
+fn short_lived_threads_leave_little_behind() {
     let map = ConcurrentMap::from([(1, 2)]);
     let allocations = |_| {
-        let read = || {
-            measure(|| assert_eq!(map.get_cloned(&1), Some(2)))
-                .1
-                .allocations
-        };
-        thread::scope(|scope| scope.spawn(read).join().unwrap())
+        let read = || measure(|| assert_eq!(map.get_cloned(&1), Some(2))).1;
+        thread::scope(|scope| scope.spawn(read).join().unwrap()).allocations
     };
-    // Other tests' threads take a few of the slots meanwhile.
-    let threads = scaled(1_000);
-    assert!((0..threads).map(allocations).sum::<usize>() < threads / 2);
-}
-
-/// Replaces one key's value fast, so that the thread's bin and the garbage have entries waiting.
-fn churn(map: &ConcurrentMap<usize, Counted<usize>>, drops: &Drops) {
-    (0..scaled(20_000)).for_each(|n| drop(map.insert(0, drops.item(n))));
+    assert!((0..scaled(200)).map(allocations).sum::<usize>() < 26);
 }
 
 #[test]
-fn reclaim_reaches_what_idle_and_ended_threads_have_retired() {
-    let _watchdog = testkit::watchdog();
-    let (drops, step, map) = (Drops::new(), Barrier::new(2), ConcurrentMap::new());
-    let live = thread::scope(|scope| {
-        scope.spawn(|| {
-            churn(&map, &drops);
-            step.wait();
-            step.wait();
-        });
-        scope.spawn(|| churn(&map, &drops)).join().unwrap();
-        step.wait();
-        map.reclaim();
-        (drops.live(), step.wait()).0
-    });
-    assert_eq!(live, 1);
+fn steady_writes_allocate_nothing() {
+    let map = ConcurrentMap::new();
+    let write = || {
+        for n in 0..100 {
+            map.insert(n, n);
+            map.update(&n, |old| old + 1);
+            map.remove(&(n / 2));
+        }
+    };
+    (0..2).for_each(|_| write());
+    assert_no_allocation(write);
 }
 
+/// Keys with one hash are compared in the middle of a search.
 #[test]
-fn the_backlog_is_bounded_at_full_speed() {
-    let (drops, map) = (Drops::new(), ConcurrentMap::new());
-    for _ in 0..4 {
-        churn(&map, &drops);
-        assert!(drops.live() < 33_500, "{}", drops.live());
+fn a_table_that_a_search_was_in_goes_with_a_later_write() {
+    use std::cell::Cell;
+    use std::hash::{Hash, Hasher};
+    type Map = ConcurrentMap<Key, ()>;
+    thread_local!(static MAP: Map = Map::new());
+    thread_local!(static CLEARS_IN: Cell<u32> = const { Cell::new(0) });
+    struct Key(u32);
+    impl Hash for Key {
+        fn hash<H: Hasher>(&self, _: &mut H) {}
     }
-}
+    impl PartialEq for Key {
+        fn eq(&self, other: &Self) -> bool {
+            if CLEARS_IN.replace(CLEARS_IN.get().saturating_sub(1)) == 1 {
+                MAP.with(Map::clear);
+            }
+            self.0 == other.0
+        }
+    }
+    impl Eq for Key {}
 
-#[test]
-#[cfg_attr(miri, ignore = "too many threads")]
-fn more_threads_than_bins_lose_nothing() {
-    let _watchdog = testkit::watchdog();
-    let (drops, map, all_in) = (Drops::new(), ConcurrentMap::new(), Barrier::new(160));
-    in_parallel(160, |thread| {
-        map.insert(thread, drops.item(0));
-        all_in.wait();
-        (1..=20).for_each(|n| drop(map.insert(thread, drops.item(n))));
+    MAP.with(|map| {
+        (0..100).for_each(|n| drop(map.insert(Key(n), ())));
+        CLEARS_IN.set(3);
+        assert!(!map.contains_key(&Key(99)));
+        // The table and the nodes of a hundred entries take 4 KiB.
+        let write = measure(|| drop(map.insert(Key(0), ()))).1;
+        assert!(write.live_bytes < -3_000, "{write:?}");
     });
-    map.reclaim();
-    assert_eq!((drops.live(), map.len()), (160, 160));
-    assert!(map.values().all(|value| **value == 20));
 }

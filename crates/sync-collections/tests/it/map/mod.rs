@@ -5,11 +5,15 @@ mod concurrency;
 mod factory;
 mod hostile;
 mod memory;
+mod ownership;
 mod reentry;
 mod reference;
 mod system;
 
+use std::borrow::Borrow;
 use std::hash::{BuildHasherDefault, Hasher};
+
+use testkit::Counted;
 
 /// Hashes an integer to itself, cut down to the bits of `MASK`.
 #[derive(Default)]
@@ -31,6 +35,23 @@ impl<const MASK: u64> Hasher for Masked<MASK> {
 type Identity = BuildHasherDefault<Masked<{ u64::MAX }>>;
 type FourHashes = BuildHasherDefault<Masked<3>>;
 type Constant = BuildHasherDefault<Masked<0>>;
+
+/// A number whose destructor always panics.
+#[derive(PartialEq, Eq, Hash)]
+struct Bomb(Counted);
+
+impl Borrow<usize> for Bomb {
+    fn borrow(&self) -> &usize {
+        &self.0
+    }
+}
+
+impl Drop for Bomb {
+    fn drop(&mut self) {
+        // Without the panic hook, which is slow if it prints backtraces.
+        std::panic::resume_unwind(Box::new("a bomb went off"));
+    }
+}
 
 /// Runs `work(0)` to `work(threads - 1)`, each on a thread of its own, starting together.
 fn in_parallel(threads: usize, work: impl Fn(usize) + Sync) {

@@ -141,7 +141,7 @@ fn matches_std<S: BuildHasher + Default>(seed: u64, keys: usize, steps: usize) {
                 map.retain(|key, value| (key + value) % 3 == 0);
                 model.0.retain(|key, value| (key + *value) % 3 == 0);
             }
-            _ => map.reclaim(),
+            _ => map.reserve(rng.below(500)),
         }
     }
     assert_eq!(BTreeMap::from_iter(map), model.0);
