@@ -2,13 +2,13 @@
 
 pub(crate) mod raw;
 
-use std::{convert::identity, fmt, mem};
+use std::{convert::identity, fmt, mem, thread};
 
 use raw::RawCondvar;
 use sync_primitives::{
     WaitError, WaitLimit,
     hooks::Ask,
-    poison::{Screened, refusing},
+    poison::{Screened, or_refuse, refusing},
     shim::const_fn,
     wait_queue,
 };
@@ -20,7 +20,8 @@ use crate::{Mutex, MutexGuard};
 /// There are no spurious wake-ups, but the data may change again before the waiter has the mutex
 /// back, so the `while` forms are usually what you want. A wait always returns holding the mutex: a
 /// limit ends the wait for a notification, not the wait for the mutex. It panics if the mutex is
-/// poisoned by then. One `Condvar` may serve several mutexes.
+/// poisoned by then, unless the thread is unwinding already. One `Condvar` may serve several
+/// mutexes.
 ///
 /// ```
 /// use sync_hybrid::{Condvar, Mutex};
@@ -86,15 +87,16 @@ impl Condvar {
     #[track_caller]
     pub fn wait_within<'a, 'l, T: ?Sized>(
         &self,
-        guard: MutexGuard<'a, T>,
+        mut guard: MutexGuard<'a, T>,
         limit: impl Into<WaitLimit<'l>>,
     ) -> (MutexGuard<'a, T>, Result<(), WaitError>) {
         let mutex = MutexGuard::mutex(&guard);
+        let poisoning = Poisoning::suspend(&mut guard);
         let mut notified = self.raw.notified(guard);
         let outcome = wait_queue::wait_within(&mut notified, limit);
         release(notified.held);
         let unused = PassOn((outcome == Ok(true)).then_some(self));
-        let guard = mutex.lock();
+        let guard = or_refuse(poisoning.resume(mutex.lock_ignoring_poison()));
         mem::forget(unused);
         (guard, outcome.map(drop))
     }
@@ -158,12 +160,13 @@ impl Condvar {
     )]
     fn wait_async_for<'a, T: ?Sized>(
         &self,
-        guard: MutexGuard<'a, T>,
+        mut guard: MutexGuard<'a, T>,
         limit: WaitLimit<'_>,
         relock: Ask,
     ) -> impl Future<Output = Screened<Outcome<'a, T>>> {
         async move {
             let mutex = MutexGuard::mutex(&guard);
+            let poisoning = Poisoning::suspend(&mut guard);
             let mut notified = self.raw.notified(guard);
             let outcome = if limit.is_timed_out() {
                 // It fails at once and does not queue, so the release below is the fair one.
@@ -173,7 +176,7 @@ impl Condvar {
             };
             release(notified.held);
             let unused = PassOn((outcome == Ok(true)).then_some(self));
-            let guard = Mutex::screen(mutex.lock_async_for(relock).await)?;
+            let guard = poisoning.resume(mutex.lock_async_for(relock).await)?;
             mem::forget(unused);
             Ok((guard, outcome.map(drop)))
         }
@@ -217,6 +220,26 @@ impl Condvar {
 fn release<T: ?Sized>(still_held: Option<MutexGuard<'_, T>>) {
     if let Some(guard) = still_held {
         guard.unlock_fair();
+    }
+}
+
+/// Whether a panic that drops the waiter's guard poisons the mutex. The guard that a wait returns
+/// inherits that from the one that it was given, and the release in between never poisons.
+#[derive(Clone, Copy)]
+struct Poisoning(bool);
+
+impl Poisoning {
+    fn suspend<T: ?Sized>(guard: &mut MutexGuard<'_, T>) -> Self {
+        Self(!thread::panicking() || MutexGuard::set_poisoning(guard, false))
+    }
+
+    /// Refuses a poisoned mutex, except during unwinding, when that would abort the process.
+    fn resume<T: ?Sized>(self, mut guard: MutexGuard<'_, T>) -> Screened<MutexGuard<'_, T>> {
+        if !thread::panicking() {
+            return Mutex::screen(guard);
+        }
+        MutexGuard::set_poisoning(&mut guard, self.0);
+        Ok(guard)
     }
 }
 

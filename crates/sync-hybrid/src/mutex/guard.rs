@@ -7,7 +7,10 @@ use std::{
 
 use sync_primitives::formatting::fmt_like_target;
 
-use super::{MappedMutexGuard, Mutex, OwnedMappedMutexGuard, hold::Hold};
+use super::{
+    MappedMutexGuard, Mutex, OwnedMappedMutexGuard,
+    hold::{Hold, Terms},
+};
 
 /// Holds a [`Mutex`] until it is dropped. It may be kept across `.await`, and sent to another
 /// thread.
@@ -58,6 +61,16 @@ impl<'a, T: ?Sized> MutexGuard<'a, T> {
 
     pub(crate) fn mutex(guard: &Self) -> &'a Mutex<T> {
         guard.0.mutex
+    }
+
+    /// Says whether a panic that drops the guard poisons the mutex, and returns the former answer.
+    pub(crate) fn set_poisoning(guard: &mut Self, poisons: bool) -> bool {
+        let terms = if poisons {
+            Terms::AnyTaker
+        } else {
+            Terms::NeverPoisons
+        };
+        std::mem::replace(&mut guard.0.terms, terms) != Terms::NeverPoisons
     }
 }
 

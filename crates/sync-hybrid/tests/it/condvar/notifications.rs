@@ -237,3 +237,47 @@ fn a_wait_that_fails_at_once_still_lets_a_waiter_in() {
         });
     }
 }
+
+/// Runs `work` in a destructor, during unwinding.
+fn while_unwinding(work: impl FnOnce()) {
+    struct Cleanup<F: FnOnce()>(Option<F>);
+    impl<F: FnOnce()> Drop for Cleanup<F> {
+        fn drop(&mut self) {
+            self.0.take().unwrap()();
+        }
+    }
+    assert_panics("half-way", || {
+        let _cleanup = Cleanup(Some(work));
+        panic!("half-way");
+    });
+}
+
+#[test]
+fn a_destructor_may_wait_during_unwinding() {
+    let _watchdog = watchdog();
+    for wait in FORMS {
+        let (mutex, condvar) = (Mutex::<Vec<usize>>::default(), Condvar::new());
+        let wait_for_another = |guard| {
+            thread::scope(|scope| {
+                let other = scope.spawn(|| {
+                    let _guard = mutex.lock_ignoring_poison();
+                    condvar.notify_one();
+                    mutex.is_poisoned()
+                });
+                let _guard = wait(&condvar, guard, NEVER.into());
+                other.join().unwrap()
+            })
+        };
+        let mut saw_poison = [true, true, false];
+
+        while_unwinding(|| saw_poison[0] = wait_for_another(mutex.lock()));
+        assert!(!mutex.is_poisoned(), "it was locked after the panic");
+
+        let guard = mutex.lock();
+        while_unwinding(|| saw_poison[1] = wait_for_another(guard));
+        assert!(mutex.is_poisoned(), "it was locked before the panic");
+
+        while_unwinding(|| saw_poison[2] = wait_for_another(mutex.lock_ignoring_poison()));
+        assert_eq!(saw_poison, [false, false, true]);
+    }
+}
