@@ -20,3 +20,19 @@ pub fn contain(foreign: impl FnOnce()) {
         mem::forget(catch_unwind(AssertUnwindSafe(|| drop(payload))));
     }
 }
+
+/// Drops each item that `next` gives. If several panic, only the first panic comes out, at the end.
+/// During unwinding none does, since that would abort the process.
+pub fn drop_each<T>(mut next: impl FnMut() -> Option<T>) {
+    let (was_unwinding, mut first_panic) = (std::thread::panicking(), None);
+    while let Some(item) = next() {
+        if was_unwinding || first_panic.is_some() {
+            contain(|| drop(item));
+        } else {
+            first_panic = catch_unwind(AssertUnwindSafe(|| drop(item))).err();
+        }
+    }
+    if let Some(payload) = first_panic {
+        std::panic::resume_unwind(payload);
+    }
+}

@@ -1,11 +1,11 @@
 //! Parties that advance through phases together.
 //!
-//! Arrivals are counted in [`Seats`], under a mutex that is held for a few instructions and never
+//! Arrivals are counted in [`Counts`], under a mutex that is held for a few instructions and never
 //! round the action or a waker. Parties then wait on [`Progress`] without it.
 
+mod counts;
 mod outcome;
 mod progress;
-mod seats;
 
 use std::{
     fmt,
@@ -13,11 +13,12 @@ use std::{
     panic::{AssertUnwindSafe, RefUnwindSafe, UnwindSafe, catch_unwind},
 };
 
+use counts::{Counts, Withdrawal};
 pub use outcome::{BarrierError, Phase};
 use progress::{EndOf, Progress};
-use seats::{Seats, Withdrawal};
 use sync_primitives::{
     WaitError, WaitLimit,
+    contain::contain,
     shim::const_fn,
     wait_queue::{wait, wait_async, wait_within},
     within,
@@ -46,7 +47,7 @@ type Action = Box<dyn Fn(u64) + Send + Sync>;
 /// assert_eq!(barrier.phase(), 1);
 /// ```
 pub struct Barrier {
-    seats: Mutex<Seats>,
+    counts: Mutex<Counts>,
     progress: Progress,
     action: Option<Action>,
 }
@@ -60,7 +61,7 @@ impl Barrier {
         /// A barrier in phase 0. With no participants, add some before anyone waits.
         #[must_use]
         pub const fn new(participants: usize) -> Self {
-            Self { seats: Mutex::new(Seats::new(participants)), progress: Progress::new(), action: None }
+            Self { counts: Mutex::new(Counts::new(participants)), progress: Progress::new(), action: None }
         }
     }
 
@@ -150,7 +151,7 @@ impl Barrier {
     /// [`TooManyParticipants`](BarrierError::TooManyParticipants) if the sum overflows.
     #[doc(alias = "AddParticipants")]
     pub fn add_participants(&self, count: usize) -> Result<u64, BarrierError> {
-        self.seats().add(count)
+        self.counts().add(count)
     }
 
     /// Removes participants that have not arrived. If all the others have, that ends the phase, and
@@ -162,9 +163,9 @@ impl Barrier {
     /// [`remaining`](Self::remaining).
     #[doc(alias = "RemoveParticipants")]
     pub fn remove_participants(&self, count: usize) -> Result<(), BarrierError> {
-        let mut seats = self.seats();
-        seats.remove(count)?;
-        self.end_full_phases(seats, false);
+        let mut counts = self.counts();
+        counts.remove(count)?;
+        self.end_full_phases(counts, false);
         Ok(())
     }
 
@@ -179,59 +180,63 @@ impl Barrier {
     #[doc(alias = "ParticipantCount")]
     #[must_use]
     pub fn participants(&self) -> usize {
-        self.seats().participants
+        self.counts().participants
     }
 
     /// How many participants have yet to arrive.
     #[doc(alias = "ParticipantsRemaining")]
     #[must_use]
     pub fn remaining(&self) -> usize {
-        self.seats().free()
+        self.counts().remaining()
     }
 
     #[inline]
-    fn seats(&self) -> MutexGuard<'_, Seats> {
-        self.seats.lock_unrecorded()
+    fn counts(&self) -> MutexGuard<'_, Counts> {
+        self.counts.lock_unrecorded()
     }
 
     fn arrive(&self, limit: WaitLimit<'_>) -> Result<Arrival<'_>, BarrierError> {
         if limit.is_cancelled() {
             return Err(BarrierError::Cancelled);
         }
-        let mut seats = self.seats();
+        let mut counts = self.counts();
         Ok(Arrival {
             barrier: self,
-            parties: seats.participants,
-            phase: seats.arrive()?,
-            was_last: self.end_full_phases(seats, true),
+            parties: counts.participants,
+            phase: counts.arrive()?,
+            was_last: self.end_full_phases(counts, true),
         })
     }
 
     /// Ends the open phase if everyone has arrived, and returns whether it did. The next can fill
     /// up during the action only if no party of this one has stayed, so nobody waits to be released
     /// between the two.
-    fn end_full_phases<'a>(&'a self, mut seats: MutexGuard<'a, Seats>, by_arrival: bool) -> bool {
-        let mut full = seats.close_if_full();
+    fn end_full_phases<'a>(&'a self, mut counts: MutexGuard<'a, Counts>, by_arrival: bool) -> bool {
+        let mut full = counts.close_if_full();
         let (first, mut is_awaited) = (full, false);
         // Their `drop` is user code, so it waits until everyone has been released.
         let mut panics = Vec::new();
         while let Some(phase) = full {
             let earlier_panics = panics.len();
             if let Some(action) = &self.action {
-                drop(seats);
+                drop(counts);
                 panics.extend(catch_unwind(AssertUnwindSafe(|| action(phase))).err());
-                seats = self.seats();
+                counts = self.counts();
             }
-            seats.end_closing();
+            counts.end_closing();
             let (has_leader, has_failed) =
                 (by_arrival && full == first, panics.len() > earlier_panics);
             is_awaited = self.progress.end(phase, has_leader, has_failed);
-            full = seats.close_if_full();
+            full = counts.close_if_full();
         }
-        drop(seats);
+        drop(counts);
         if is_awaited {
             self.progress.release_waiters();
         }
+        // A payload is nobody's to catch, so neither is a panic of its destructor.
+        panics
+            .into_iter()
+            .for_each(|payload| contain(|| drop(payload)));
         first.is_some()
     }
 }
@@ -242,16 +247,16 @@ impl fmt::Debug for Barrier {
         let mut out = f.debug_struct("Barrier");
         out.field("phase", &self.phase());
         // A copy, since the formatter's writer is user code.
-        let Some(seats) = self.seats.try_lock_unrecorded().map(|seats| *seats) else {
+        let Some(counts) = self.counts.try_lock_unrecorded().map(|counts| *counts) else {
             return out.finish_non_exhaustive();
         };
-        out.field("participants", &seats.participants)
-            .field("remaining", &seats.free())
+        out.field("participants", &counts.participants)
+            .field("remaining", &counts.remaining())
             .finish()
     }
 }
 
-/// A party's seat in one phase. Dropping it gives the seat up.
+/// A party's arrival in one phase. Dropping it withdraws that, if it still can.
 struct Arrival<'a> {
     barrier: &'a Barrier,
     parties: usize,
@@ -264,10 +269,10 @@ impl<'a> Arrival<'a> {
         self.barrier.progress.end_of(self.phase, self.parties)
     }
 
-    /// Fails with `error` if the arrival could be taken back, and otherwise leaves it standing.
+    /// Fails with `error` if the arrival could be taken back, and otherwise keeps it.
     fn withdraw(self, error: WaitError) -> Result<Self, WaitError> {
         let this = ManuallyDrop::new(self);
-        match this.barrier.seats().withdraw(this.phase) {
+        match this.barrier.counts().withdraw(this.phase) {
             Withdrawal::Done => Err(error),
             Withdrawal::TooLate => Ok(ManuallyDrop::into_inner(this)),
         }
@@ -282,7 +287,7 @@ impl<'a> Arrival<'a> {
 
 impl Drop for Arrival<'_> {
     fn drop(&mut self) {
-        self.barrier.seats().vacate(self.phase);
+        self.barrier.counts().leave(self.phase);
     }
 }
 
@@ -294,7 +299,7 @@ mod tests {
     fn debug_does_not_wait_for_a_party_that_is_arriving() {
         let _watchdog = testkit::watchdog();
         let barrier = Barrier::new(2);
-        let _seats = barrier.seats();
+        let _counts = barrier.counts();
         assert_eq!(format!("{barrier:?}"), "Barrier { phase: 0, .. }");
     }
 }

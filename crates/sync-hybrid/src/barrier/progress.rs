@@ -49,7 +49,7 @@ impl Progress {
         self.state.load(Acquire) / ONE_PHASE
     }
 
-    /// Ends `phase`; the seats' lock keeps the calls in order. If it returns `true`, then
+    /// Ends `phase`; the counts' lock keeps the calls in order. If it returns `true`, then
     /// `release_waiters` must follow.
     #[inline]
     pub(super) fn end(&self, phase: u64, has_leader: bool, has_failed: bool) -> bool {
@@ -80,7 +80,7 @@ impl Progress {
 
     /// What a party of `number` returns, once it has seen that phase end.
     ///
-    /// No later phase can end without this party, unless another stands in for it or removes it.
+    /// No later phase can end without this party, unless another takes its place or removes it.
     /// Then a later failure hides how this phase went, and the answer errs on the side of failure.
     #[inline]
     pub(super) fn outcome(&self, number: u64, was_last: bool) -> Result<Phase, BarrierError> {

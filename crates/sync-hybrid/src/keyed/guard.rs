@@ -7,37 +7,40 @@ use sync_primitives::{
     hooks::{self, Ask},
 };
 
-use super::{KeyedMutex, table::Lease};
+use super::{KeyedMutex, table::EntryRef};
 
-/// A lease whose lock is held. Dropping it unlocks, and only then ends the lease.
-pub(super) struct Held<K, P: Deref<Target = KeyedMutex<K>>>(Lease<K, P>, hooks::Held);
+/// An entry whose lock is held. Dropping it unlocks, and only then lets go of the entry.
+pub(super) struct Held<K, P: Deref<Target = KeyedMutex<K>>>(EntryRef<K, P>, hooks::Held);
 
 impl<K, P: Deref<Target = KeyedMutex<K>>> Held<K, P> {
-    pub(super) fn wait(ask: Ask, lease: Lease<K, P>) -> Self {
-        let ask = lease.narrow(ask);
-        ask.wait(lease.lock().acquire());
-        Self(lease, ask.hold())
+    pub(super) fn wait(ask: Ask, entry_ref: EntryRef<K, P>) -> Self {
+        let ask = entry_ref.narrow(ask);
+        ask.wait(entry_ref.lock().acquire());
+        Self(entry_ref, ask.hold())
     }
 
-    pub(super) fn try_now(ask: Ask, lease: Lease<K, P>) -> Option<Self> {
-        let ask = lease.narrow(ask);
-        lease.lock().try_lock().then(|| Self(lease, ask.hold()))
+    pub(super) fn try_now(ask: Ask, entry_ref: EntryRef<K, P>) -> Option<Self> {
+        let ask = entry_ref.narrow(ask);
+        entry_ref
+            .lock()
+            .try_lock()
+            .then(|| Self(entry_ref, ask.hold()))
     }
 
     pub(super) fn wait_within(
         ask: Ask,
-        lease: Lease<K, P>,
+        entry_ref: EntryRef<K, P>,
         limit: WaitLimit<'_>,
     ) -> Result<Self, WaitError> {
-        let ask = lease.narrow(ask);
-        ask.wait_within(lease.lock().acquire(), limit)?;
-        Ok(Self(lease, ask.hold()))
+        let ask = entry_ref.narrow(ask);
+        ask.wait_within(entry_ref.lock().acquire(), limit)?;
+        Ok(Self(entry_ref, ask.hold()))
     }
 
-    pub(super) async fn wait_async(ask: Ask, lease: Lease<K, P>) -> Self {
-        let ask = lease.narrow(ask);
-        let ((), ask) = ask.wait_async(lease.lock().acquire()).await;
-        Self(lease, ask.hold())
+    pub(super) async fn wait_async(ask: Ask, entry_ref: EntryRef<K, P>) -> Self {
+        let ask = entry_ref.narrow(ask);
+        let ((), ask) = ask.wait_async(entry_ref.lock().acquire()).await;
+        Self(entry_ref, ask.hold())
     }
 }
 

@@ -19,7 +19,7 @@ use sync_primitives::{
     shim::const_fn,
     wait_queue,
 };
-use table::{Lease, Table};
+use table::{EntryRef, Table};
 
 use crate::mutex::raw::RawMutex;
 
@@ -86,14 +86,14 @@ impl<K: Hash + Eq> KeyedMutex<K> {
     /// Blocks until `key` is this caller's.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock(&self, key: K) -> KeyedMutexGuard<'_, K> {
-        KeyedMutexGuard(Held::wait(self.ask(), Lease::new(self, key)))
+        KeyedMutexGuard(Held::wait(self.ask(), EntryRef::new(self, key)))
     }
 
     /// Locks `key` if that takes no waiting: it is free, and not kept for an overdue waiter.
     #[must_use]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_lock(&self, key: K) -> Option<KeyedMutexGuard<'_, K>> {
-        Held::try_now(self.ask(), Lease::new(self, key)).map(KeyedMutexGuard)
+        Held::try_now(self.ask(), EntryRef::new(self, key)).map(KeyedMutexGuard)
     }
 
     /// Blocks until `key` is this caller's.
@@ -107,7 +107,7 @@ impl<K: Hash + Eq> KeyedMutex<K> {
         key: K,
         limit: impl Into<WaitLimit<'a>>,
     ) -> Result<KeyedMutexGuard<'_, K>, WaitError> {
-        Held::wait_within(self.ask(), Lease::new(self, key), limit.into()).map(KeyedMutexGuard)
+        Held::wait_within(self.ask(), EntryRef::new(self, key), limit.into()).map(KeyedMutexGuard)
     }
 
     /// Completes when `key` is this task's. The key counts as awaited from the first poll, and
@@ -115,20 +115,20 @@ impl<K: Hash + Eq> KeyedMutex<K> {
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_async(&self, key: K) -> impl Future<Output = KeyedMutexGuard<'_, K>> {
         let ask = self.ask();
-        async move { KeyedMutexGuard(Held::wait_async(ask, Lease::new(self, key)).await) }
+        async move { KeyedMutexGuard(Held::wait_async(ask, EntryRef::new(self, key)).await) }
     }
 
     /// As [`lock`](Self::lock), with a guard that keeps the table alive.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock_owned(self: &Arc<Self>, key: K) -> OwnedKeyedMutexGuard<K> {
-        OwnedKeyedMutexGuard(Held::wait(self.ask(), Lease::new(Arc::clone(self), key)))
+        OwnedKeyedMutexGuard(Held::wait(self.ask(), EntryRef::new(Arc::clone(self), key)))
     }
 
     /// As [`try_lock`](Self::try_lock), with a guard that keeps the table alive.
     #[must_use]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_lock_owned(self: &Arc<Self>, key: K) -> Option<OwnedKeyedMutexGuard<K>> {
-        Held::try_now(self.ask(), Lease::new(Arc::clone(self), key)).map(OwnedKeyedMutexGuard)
+        Held::try_now(self.ask(), EntryRef::new(Arc::clone(self), key)).map(OwnedKeyedMutexGuard)
     }
 
     /// As [`lock_within`](Self::lock_within), with a guard that keeps the table alive.
@@ -142,8 +142,12 @@ impl<K: Hash + Eq> KeyedMutex<K> {
         key: K,
         limit: impl Into<WaitLimit<'a>>,
     ) -> Result<OwnedKeyedMutexGuard<K>, WaitError> {
-        Held::wait_within(self.ask(), Lease::new(Arc::clone(self), key), limit.into())
-            .map(OwnedKeyedMutexGuard)
+        Held::wait_within(
+            self.ask(),
+            EntryRef::new(Arc::clone(self), key),
+            limit.into(),
+        )
+        .map(OwnedKeyedMutexGuard)
     }
 
     /// As [`lock_async`](Self::lock_async), with a future and a guard that keep the table alive.
@@ -153,7 +157,7 @@ impl<K: Hash + Eq> KeyedMutex<K> {
         key: K,
     ) -> impl Future<Output = OwnedKeyedMutexGuard<K>> + use<K> {
         let (mutex, ask) = (Arc::clone(self), self.ask());
-        async move { OwnedKeyedMutexGuard(Held::wait_async(ask, Lease::new(mutex, key)).await) }
+        async move { OwnedKeyedMutexGuard(Held::wait_async(ask, EntryRef::new(mutex, key)).await) }
     }
 
     /// Whether somebody holds `key`. The answer may be out of date at once.

@@ -1,8 +1,8 @@
 //! Attaches a lock to each key that is in use, and takes it back afterwards.
 //!
-//! A key's entry lives for as long as it has leases: one for its holder and one for each waiter.
+//! A key's entry lives for as long as it has references: its holder's, and one for each waiter.
 //! Entries never move, since waiters are listed under their address. A shard is locked only to find
-//! an entry and count a lease, never during a wait, and the only user code that runs then is `Eq`.
+//! an entry and count a reference, never during a wait, and the only user code that runs then is `Eq`.
 
 use std::{
     borrow::Borrow,
@@ -17,7 +17,7 @@ use std::{
 };
 
 use hashbrown::HashTable;
-use sync_primitives::{hooks::Ask, shim::const_fn};
+use sync_primitives::{contain::drop_each, hooks::Ask, shim::const_fn};
 
 use super::KeyedMutex;
 use crate::{Mutex, mutex::raw::RawMutex};
@@ -49,10 +49,10 @@ struct Entries<K> {
     spares: Vec<Box<MaybeUninit<Entry<K>>>>,
 }
 
-/// Owns an entry, which its leases share.
+/// Owns an entry, which its references share.
 struct Slot<K> {
     entry: NonNull<Entry<K>>,
-    leases: usize,
+    refs: usize,
 }
 
 struct Entry<K> {
@@ -62,7 +62,7 @@ struct Entry<K> {
 }
 
 // SAFETY: a slot owns its key as a box would. Other threads use the key only under the shard's
-// lock, or through `Lease::key`, which asks for `K: Sync`.
+// lock, or through `EntryRef::key`, which asks for `K: Sync`.
 unsafe impl<K: Send> Send for Slot<K> {}
 
 impl<K> Slot<K> {
@@ -71,7 +71,7 @@ impl<K> Slot<K> {
         unsafe { self.entry.as_ref() }
     }
 
-    /// Takes the entry apart. No lease on it may be used again.
+    /// Takes the entry apart. No reference on it may be used again.
     fn vacate(self) -> (K, Box<MaybeUninit<Entry<K>>>) {
         // SAFETY: the pointer came from a box in `Entries::attach`, and this slot was its one
         // owner. As a `MaybeUninit` the entry is not dropped a second time.
@@ -88,17 +88,17 @@ impl<K> Entries<K> {
         let lock = RawMutex::new();
         let entry = NonNull::from(Box::leak(Box::write(room, Entry { lock, hash, key })));
         self.index
-            .insert_unique(hash, Slot { entry, leases: 1 }, |slot| slot.entry().hash);
+            .insert_unique(hash, Slot { entry, refs: 1 }, |slot| slot.entry().hash);
         entry
     }
 
-    /// Ends a lease. If it was the last, returns the key, to be dropped outside the lock.
+    /// Ends a reference. If it was the last, returns the key, to be dropped outside the lock.
     fn detach(&mut self, hash: u64, entry: NonNull<Entry<K>>) -> Option<K> {
         let Ok(mut slot) = self.index.find_entry(hash, |slot| slot.entry == entry) else {
-            unreachable!("an entry is listed for as long as it has a lease")
+            unreachable!("an entry is listed for as long as it has a reference")
         };
-        slot.get_mut().leases -= 1;
-        if slot.get().leases > 0 {
+        slot.get_mut().refs -= 1;
+        if slot.get().refs > 0 {
             return None;
         }
         let (key, room) = slot.remove().0.vacate();
@@ -114,9 +114,10 @@ impl<K> Entries<K> {
 }
 
 impl<K> Drop for Entries<K> {
-    /// Whatever is left was leased by guards and futures that have been forgotten.
+    /// Whatever is left belongs to guards and futures that have been forgotten.
     fn drop(&mut self) {
-        drop(Vec::from_iter(self.index.drain().map(Slot::vacate)));
+        let mut left = self.index.drain().map(Slot::vacate);
+        drop_each(|| left.next());
     }
 }
 
@@ -176,17 +177,17 @@ impl<K> Table<K> {
 }
 
 /// Keeps a lock attached to a key in the table behind `P`, a reference or an `Arc`.
-pub(super) struct Lease<K, P: Deref<Target = KeyedMutex<K>>> {
+pub(super) struct EntryRef<K, P: Deref<Target = KeyedMutex<K>>> {
     mutex: P,
     entry: NonNull<Entry<K>>,
 }
 
-// SAFETY: the entry's lock is `Sync`, and the last lease drops the key on its own thread.
-unsafe impl<K: Send, P: Deref<Target = KeyedMutex<K>> + Send> Send for Lease<K, P> {}
-// SAFETY: a shared lease gives out the lock, which is `Sync`, and the key only if that is.
-unsafe impl<K, P: Deref<Target = KeyedMutex<K>> + Sync> Sync for Lease<K, P> {}
+// SAFETY: the entry's lock is `Sync`, and the last reference drops the key on its own thread.
+unsafe impl<K: Send, P: Deref<Target = KeyedMutex<K>> + Send> Send for EntryRef<K, P> {}
+// SAFETY: a shared reference gives out the lock, which is `Sync`, and the key only if that is.
+unsafe impl<K, P: Deref<Target = KeyedMutex<K>> + Sync> Sync for EntryRef<K, P> {}
 
-impl<K: Hash + Eq, P: Deref<Target = KeyedMutex<K>>> Lease<K, P> {
+impl<K: Hash + Eq, P: Deref<Target = KeyedMutex<K>>> EntryRef<K, P> {
     #[track_caller]
     pub(super) fn new(mutex: P, key: K) -> Self {
         let hash = mutex.table.hash(&key);
@@ -195,23 +196,23 @@ impl<K: Hash + Eq, P: Deref<Target = KeyedMutex<K>>> Lease<K, P> {
             let is_match = |slot: &Slot<K>| Some(&slot.entry().key) == unused.as_ref();
             match entries.index.find_mut(hash, is_match) {
                 Some(slot) => {
-                    slot.leases = slot.leases.checked_add(1)?;
+                    slot.refs = slot.refs.checked_add(1)?;
                     Some(slot.entry)
                 }
                 None => unused.take().map(|key| entries.attach(hash, key)),
             }
         });
         let entry = entry.expect("too many waits on one key of a `KeyedMutex` were leaked");
-        let lease = Self { mutex, entry };
-        // While the lease is still a local, so that a panic here ends it.
+        let entry_ref = Self { mutex, entry };
+        // While the reference is still a local, so that a panic here ends it.
         drop(unused);
-        lease
+        entry_ref
     }
 }
 
-impl<K, P: Deref<Target = KeyedMutex<K>>> Lease<K, P> {
+impl<K, P: Deref<Target = KeyedMutex<K>>> EntryRef<K, P> {
     fn entry(&self) -> &Entry<K> {
-        // SAFETY: the slot counts this lease, and `mutex` keeps the table alive.
+        // SAFETY: the slot counts this reference, and `mutex` keeps the table alive.
         unsafe { self.entry.as_ref() }
     }
 
@@ -232,7 +233,7 @@ impl<K, P: Deref<Target = KeyedMutex<K>>> Lease<K, P> {
     }
 }
 
-impl<K, P: Deref<Target = KeyedMutex<K>>> Drop for Lease<K, P> {
+impl<K, P: Deref<Target = KeyedMutex<K>>> Drop for EntryRef<K, P> {
     fn drop(&mut self) {
         let hash = self.entry().hash;
         let shard = self.mutex.table.shard(hash);

@@ -146,3 +146,15 @@ fn a_future_dropped_during_the_action_can_fill_the_next_phase() {
     };
     assert_eq!((phase.number(), phase.is_leader()), (1, true));
 }
+
+#[test]
+fn a_payload_whose_destructor_panics_goes_no_further() {
+    struct Bomb;
+    impl Drop for Bomb {
+        fn drop(&mut self) {
+            panic!("a destructor went off");
+        }
+    }
+    let barrier = Barrier::with_action(1, |_| resume_unwind(Box::new(Bomb)));
+    assert_eq!(barrier.wait(), Err(BarrierError::ActionPanicked));
+}

@@ -167,3 +167,12 @@ fn exclusion_holds_while_locks_are_recycled() {
     });
     assert!(locks.is_empty());
 }
+
+#[test]
+fn the_panicking_destructors_of_forgotten_keys_make_one_panic() {
+    testkit::hazards::two_panicking_destructors(|bomb| {
+        let mutex = KeyedMutex::new();
+        // More than there are shards, so that some share one.
+        (0..20).for_each(|_| mem::forget(mutex.lock(bomb())));
+    });
+}

@@ -2,15 +2,15 @@
 
 use super::BarrierError;
 
-/// Each participant has a seat, which is free, taken in the open phase, or still taken in the phase
+/// Each participant has yet to arrive, has arrived in the open phase, or is still in the phase
 /// before while its action runs.
 #[derive(Clone, Copy)]
-pub(super) struct Seats {
+pub(super) struct Counts {
     pub(super) participants: usize,
     /// The phase that an arrival joins. It cannot wrap: that would take centuries.
     pub(super) open_phase: u64,
     arrived: usize,
-    /// The seats of the phase whose action is running, if one is.
+    /// The parties of the phase whose action is running, if one is.
     closing: Option<usize>,
 }
 
@@ -22,7 +22,7 @@ pub(super) enum Withdrawal {
     TooLate,
 }
 
-impl Seats {
+impl Counts {
     pub(super) const fn new(participants: usize) -> Self {
         Self {
             participants,
@@ -33,14 +33,14 @@ impl Seats {
     }
 
     #[inline]
-    pub(super) fn free(&self) -> usize {
+    pub(super) fn remaining(&self) -> usize {
         self.participants - self.arrived - self.closing.unwrap_or(0)
     }
 
     /// Returns the phase joined.
     #[inline]
     pub(super) fn arrive(&mut self) -> Result<u64, BarrierError> {
-        match (self.participants, self.free()) {
+        match (self.participants, self.remaining()) {
             (0, _) => Err(BarrierError::NoParticipants),
             (_, 0) => Err(BarrierError::TooManyArrivals),
             _ => {
@@ -59,7 +59,7 @@ impl Seats {
     }
 
     /// For a party that leaves at once, without seeing `phase` end. It may arrive again.
-    pub(super) fn vacate(&mut self, phase: u64) {
+    pub(super) fn leave(&mut self, phase: u64) {
         if self.withdraw(phase) == Withdrawal::TooLate
             && phase + 1 == self.open_phase
             && let Some(closing) = &mut self.closing
@@ -76,7 +76,7 @@ impl Seats {
     }
 
     pub(super) fn remove(&mut self, count: usize) -> Result<(), BarrierError> {
-        if count > self.free() {
+        if count > self.remaining() {
             return Err(BarrierError::TooManyRemoved);
         }
         self.participants -= count;
@@ -84,7 +84,7 @@ impl Seats {
     }
 
     /// Closes the open phase if everyone has arrived, and returns its number. Until `end_closing`,
-    /// its seats stay taken and no other phase closes.
+    /// its parties stay counted and no other phase closes.
     #[inline]
     pub(super) fn close_if_full(&mut self) -> Option<u64> {
         if self.arrived == 0 || self.arrived < self.participants || self.closing.is_some() {
