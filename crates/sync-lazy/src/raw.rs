@@ -150,6 +150,10 @@ impl Signal for RawOnce {
         self.state.load(Relaxed) & AWAITED != 0
     }
 
+    fn accepts(&self, _: usize) -> bool {
+        self.is_done()
+    }
+
     fn settle(&self, queue: &mut Queue) {
         self.settle_with(queue, None);
     }

@@ -216,6 +216,10 @@ impl Signal for RawEvent {
         }
     }
 
+    fn accepts(&self, message: usize) -> bool {
+        message & !EPOCH_MASK == RECEIPT
+    }
+
     fn pass_on(&self, queue: &mut Queue) {
         self.deliver(queue, self.epoch());
     }

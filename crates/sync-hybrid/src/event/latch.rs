@@ -210,6 +210,10 @@ impl Signal for Latch {
         }
     }
 
+    fn accepts(&self, message: usize) -> bool {
+        message == OPENED
+    }
+
     fn epoch(&self) -> usize {
         (self.load().0 & OPENINGS) as usize
     }

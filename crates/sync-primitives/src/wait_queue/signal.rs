@@ -38,6 +38,12 @@ pub trait Signal: Sync {
     /// See [`Protocol::settle`].
     fn settle(&self, queue: &mut Queue);
 
+    /// Whether a grant with this message ends a wait. Anyone can grant under any key, and one that
+    /// is refused counts as a nudge.
+    fn accepts(&self, _message: usize) -> bool {
+        true
+    }
+
     /// Passes on a grant that a dropped future leaves unused, under the queue lock. Only a signal
     /// that is consumed needs it.
     fn pass_on(&self, _queue: &mut Queue) {}

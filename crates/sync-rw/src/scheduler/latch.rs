@@ -44,6 +44,10 @@ impl Signal for Latch {
         self.has(AWAITED)
     }
 
+    fn accepts(&self, _: usize) -> bool {
+        self.has(OPEN)
+    }
+
     fn settle(&self, queue: &mut Queue) {
         // Acquire: pairs with the `Release` in `open`.
         if self.0.fetch_or(AWAITED, Acquire) & OPEN != 0 {

@@ -103,6 +103,10 @@ impl Signal for Shared {
         self.state.load(Relaxed) & AWAITED != 0
     }
 
+    fn accepts(&self, _: usize) -> bool {
+        false
+    }
+
     fn settle(&self, queue: &mut Queue) {
         // Relaxed, with no partner: an exchange sees every earlier `issue`, and later ones see it.
         if queue.is_empty() {
