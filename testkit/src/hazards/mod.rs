@@ -24,6 +24,7 @@ mod destructors;
 mod executors;
 mod form;
 mod gate;
+mod inversion;
 mod lock_trait;
 mod occupancy;
 pub mod rows;
@@ -36,6 +37,7 @@ use std::time::Duration;
 
 pub use destructors::{Bomb, two_panicking_destructors};
 pub use executors::{EXECUTORS, Executor, yield_now};
+pub use inversion::priority_inversion;
 pub use lock_trait::check_lock_trait;
 pub use stray::Stray;
 pub use suite::Suite;

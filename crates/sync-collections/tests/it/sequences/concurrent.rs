@@ -9,6 +9,7 @@ use testkit::{Drops, scaled, watchdog};
 use super::family::{Family, Order, Sequence, for_each_family};
 
 for_each_family!(
+    a_real_time_thread_lets_the_one_that_it_waits_for_run,
     every_item_arrives_once,
     a_pop_after_a_push_never_finds_it_empty,
     clear_racing_with_pushes_and_pops_drops_each_item_once,
@@ -113,6 +114,18 @@ fn stack_batches_are_never_split() {
                     assert_eq!(batch, [2, 1, 0].map(|place| (batch[0].0, place)));
                 }
             });
+        }
+    });
+}
+
+fn a_real_time_thread_lets_the_one_that_it_waits_for_run<F: Family>() {
+    testkit::hazards::priority_inversion(|| {
+        // Large items make short blocks, so that many calls move an end to the next one.
+        let subject = F::Of::<[u8; 2048]>::default();
+        move || {
+            subject.push([0; _]);
+            _ = subject.peek();
+            while subject.pop().is_some() {}
         }
     });
 }
