@@ -23,61 +23,58 @@
 //! | limit any wait by a time, a token or both | [`WaitLimit`], [`within`] |
 //! | wait for the first of several things | [`wait_any`], [`wait_any_async`] |
 //! | run a future without a runtime | [`block_on`] |
+//! | be left with no thread of this library's | [`stop_timer_thread`] |
 //! | build a construct of your own | [`wait_queue`] |
 //! | swap one lock for another in generic code | [`Lock`] |
 //! | name a deadlock or a hot lock | `diagnostics`, with the feature of that name |
 //! | go lower | [`futex`], [`SpinWait`], [`SpinLock`] |
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
-#[cfg(all(feature = "diagnostics", not(loom)))]
-pub mod diagnostics;
-pub mod futex;
+// The layers, lowest first. Each imports only from those above it in this list.
+mod sys;
+
+mod support;
+
+mod policy;
+
+mod park;
+
+mod timer;
+
+mod table;
+
+mod cancel;
+
+mod forms;
+
 pub mod wait_queue;
 
-#[doc(hidden)]
-pub mod barrier;
-#[doc(hidden)]
-pub mod contain;
-#[doc(hidden)]
-pub mod formatting;
+#[cfg(all(feature = "diagnostics", not(loom)))]
+pub mod diagnostics;
+
 #[doc(hidden)]
 pub mod hooks;
+
 #[cfg(loom)]
 pub mod model;
-#[doc(hidden)]
-pub mod poison;
-#[doc(hidden)]
-pub mod shim;
-#[doc(hidden)]
-pub mod thread_id;
 
-mod block_on;
-mod clock;
-mod limit;
-mod lock;
-mod parker;
-mod spin_lock;
-mod spin_wait;
-#[cfg(not(loom))]
-mod thread_waker;
-mod timer;
-mod token;
-mod wait_any;
-mod within;
-mod word_lock;
-
-pub use block_on::block_on;
-pub use limit::{WaitError, WaitLimit};
-pub use lock::Lock;
-#[cfg(loom)]
-use model::ThreadWaker;
-pub use spin_lock::{SpinLock, SpinLockGuard};
-pub use spin_wait::SpinWait;
-#[cfg(not(loom))]
-use thread_waker::ThreadWaker;
-pub use token::{CancellationToken, DropGuard, Registration};
-pub use wait_any::{Waitable, wait_any, wait_any_async};
-pub use within::within;
+pub use cancel::{CancellationToken, DropGuard, Registration, WaitError, WaitLimit};
+pub use forms::{
+    block_on::block_on,
+    lock::Lock,
+    spin_lock::{SpinLock, SpinLockGuard},
+    wait_any::{Waitable, wait_any, wait_any_async},
+    within::within,
+};
+pub use policy::SpinWait;
+pub use sys::futex;
+pub use timer::stop_timer_thread;
+#[doc(hidden)]
+pub use {
+    forms::budget,
+    support::{formatting, poison},
+    sys::{contain, plain_unlock, shim, thread_id},
+};
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

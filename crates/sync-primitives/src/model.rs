@@ -4,20 +4,17 @@
 //! each one step of loom's here; the shipped [`WordLock`] and [`Parker`] have models of their own.
 //! Nobody spins, and a waiter is overdue as soon as it has been woken and has lost.
 
-use std::{
-    cell::Cell,
-    sync::{Arc, OnceLock},
-    task::{Wake, Waker},
-    time::{Duration, Instant},
-};
+use std::{sync::atomic::Ordering::Relaxed, task::Waker, time::Duration};
 
-use loom::sync::{
-    Notify,
-    atomic::{AtomicU64, Ordering::Relaxed},
+use crate::{
+    cancel,
+    sys::stand_ins::{CLOCK, switch},
+    table, timer,
 };
-
-pub use crate::{parker::Parker, word_lock::WordLock};
-use crate::{shim::global, timer, token, wait_queue::table};
+pub use crate::{
+    park::{parker::Parker, word_lock::WordLock},
+    sys::stand_ins::now,
+};
 
 /// Runs `body` in every interleaving with at most two preemptions, or `LOOM_MAX_PREEMPTIONS`.
 pub fn check(body: impl Fn() + Send + Sync + 'static) {
@@ -34,105 +31,38 @@ pub fn check_bounded(preemptions: usize, body: impl Fn() + Send + Sync + 'static
     builder.check(move || {
         // The first use of a global orders its thread before all later users, and so would hide races.
         table::touch_globals();
-        crate::thread_id::touch_globals();
         timer::touch_globals();
-        token::tree::touch_globals();
+        cancel::touch_globals();
         let _ = &*CLOCK;
-        SWITCHES.set(Switches::default());
+        switch(|switches| *switches = Default::default());
         body();
     });
 }
 
-#[derive(Clone, Copy, Default)]
-struct Switches {
-    audits: bool,
-    patient: bool,
-    refuses_barriers: bool,
-    lacks_barriers: bool,
-    has_timer_thread: bool,
-}
-
-// All the threads of a model run on one real thread.
-std::thread_local!(static SWITCHES: Cell<Switches> = Cell::default());
-
 /// Makes `audit_due` always true in this run. Otherwise it is never.
 pub fn always_audit() {
-    SWITCHES.set(Switches {
-        audits: true,
-        ..SWITCHES.get()
-    });
+    switch(|switches| switches.audits = true);
 }
 
-/// Makes no waiter overdue in this run.
+/// Takes the fence out of a plain unlock in this run, as on a real system, since it may hide a
+/// missing ordering. A waiter then looks again until it sees the store, which makes models larger.
+pub fn unfenced_unlocks() {
+    switch(|switches| switches.is_unfenced = true);
+}
+
+/// Makes no thread overdue in this run.
 pub fn never_overdue() {
-    SWITCHES.set(Switches {
-        patient: true,
-        ..SWITCHES.get()
-    });
+    switch(|switches| switches.patient = true);
 }
 
-/// Makes the system refuse process-wide barriers in this run.
-pub fn refuse_barriers() {
-    SWITCHES.set(Switches {
-        refuses_barriers: true,
-        ..SWITCHES.get()
-    });
-}
-
-/// As [`refuse_barriers`], before the first heavy barrier that matters. A light one then orders
-/// nothing, as on a real system, instead of being a fence that may hide a missing ordering.
-pub fn remove_barriers() {
-    SWITCHES.set(Switches {
-        refuses_barriers: true,
-        lacks_barriers: true,
-        ..SWITCHES.get()
-    });
-}
-
-pub(crate) fn lacks_barriers() -> bool {
-    SWITCHES.get().lacks_barriers
-}
-
-pub(crate) fn audits() -> bool {
-    SWITCHES.get().audits
-}
-
-pub(crate) fn has_passed(_time: Duration, _since: Instant) -> bool {
-    !SWITCHES.get().patient
-}
-
-pub(crate) fn grants_barriers() -> bool {
-    !SWITCHES.get().refuses_barriers
-}
-
-pub(crate) fn has_timer_thread() -> bool {
-    SWITCHES.get().has_timer_thread
-}
-
-#[derive(Default)]
-struct Clock {
-    /// Read and written only by `Relaxed` additions, which see the latest value and order nothing.
-    nanos: AtomicU64,
-    sleepers: std::sync::Mutex<Vec<Waker>>,
-}
-
-global!(
-    static CLOCK: Clock = Clock::default();
-);
-
-/// The model's time. Make deadlines from it before spawning the thread that advances it.
-pub fn now() -> Instant {
-    static START: OnceLock<Instant> = OnceLock::new();
-    *START.get_or_init(Instant::now) + Duration::from_nanos(CLOCK.nanos.fetch_add(0, Relaxed))
-}
-
-/// Lets time pass: timed sleepers wake, and the timer's work (alarms, and one round of the patrol)
-/// is done on this thread, unless the model has a [`with_timer_thread`].
+/// Lets time pass: timed sleepers wake, and the alarms that are due ring on this thread, unless the
+/// model has a [`with_timer_thread`].
 pub fn advance(time: Duration) {
     CLOCK.nanos.fetch_add(time.as_nanos() as u64, Relaxed);
+    switch(|switches| switches.time_passed += time);
     let sleepers = std::mem::take(&mut *CLOCK.sleepers.lock().unwrap());
     sleepers.into_iter().for_each(Waker::wake);
-    while !has_timer_thread() && timer::work() {}
+    timer::work_inline();
 }
 
 /// Keeps time passing, with turns for the other threads, until `is_done`.
@@ -143,90 +73,9 @@ pub fn advance_until(step: Duration, is_done: impl Fn() -> bool) {
     }
 }
 
-/// Runs `body` beside the shipped timer thread.
+/// Runs `body` with the shipped timer thread, which starts and ends as it does in a program.
 pub fn with_timer_thread(body: impl FnOnce()) {
-    SWITCHES.set(Switches {
-        has_timer_thread: true,
-        ..SWITCHES.get()
-    });
-    // Relaxed: read under the timer's lock, which `rouse` takes after the store.
-    let stop = Arc::new(std::sync::atomic::AtomicBool::new(false));
-    let seen = Arc::clone(&stop);
-    let thread = loom::thread::spawn(move || timer::serve(|| seen.load(Relaxed)));
+    switch(|switches| switches.has_timer_thread = true);
     body();
-    stop.store(true, Relaxed);
-    timer::rouse();
-    thread.join().unwrap();
-}
-
-struct Bell(Notify);
-
-impl Wake for Bell {
-    fn wake(self: Arc<Self>) {
-        self.0.notify();
-    }
-}
-
-pub(crate) struct ThreadWaker(Arc<Bell>);
-
-impl ThreadWaker {
-    pub(crate) fn new() -> Self {
-        Self(Arc::new(Bell(Notify::new())))
-    }
-
-    pub(crate) fn waker(&self) -> Waker {
-        Waker::from(Arc::clone(&self.0))
-    }
-
-    pub(crate) fn is_woken(&self) -> bool {
-        unreachable!("nobody spins in a model")
-    }
-
-    pub(crate) fn sleep(&self, deadline: Option<Instant>) {
-        if let Some(deadline) = deadline {
-            if now() >= deadline {
-                return;
-            }
-            // Loom switches threads only before an operation of its own, so not since `now`.
-            CLOCK.sleepers.lock().unwrap().push(self.waker());
-        }
-        self.0.0.wait();
-    }
-}
-
-pub(crate) type OneStepGuard<'a, T> = loom::sync::MutexGuard<'a, T>;
-
-pub(crate) struct OneStepLock<T>(loom::sync::Mutex<T>);
-
-impl<T> OneStepLock<T> {
-    pub(crate) fn new(value: T) -> Self {
-        Self(loom::sync::Mutex::new(value))
-    }
-
-    pub(crate) fn lock(&self) -> OneStepGuard<'_, T> {
-        self.0
-            .lock()
-            .unwrap_or_else(std::sync::PoisonError::into_inner)
-    }
-}
-
-/// A static that is made anew for each run.
-pub(crate) struct Global<T>(loom::lazy_static::Lazy<T>);
-
-impl<T> Global<T> {
-    pub(crate) const fn new(init: fn() -> T) -> Self {
-        Self(loom::lazy_static::Lazy {
-            init,
-            _p: std::marker::PhantomData,
-        })
-    }
-}
-
-impl<T: 'static> std::ops::Deref for Global<T> {
-    type Target = T;
-
-    fn deref(&self) -> &T {
-        // SAFETY: every `Global` is declared by `global!`, as a static.
-        unsafe { &*std::ptr::from_ref(self) }.0.get()
-    }
+    timer::dismiss_all();
 }

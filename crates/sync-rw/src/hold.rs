@@ -6,7 +6,7 @@ use std::{mem::ManuallyDrop, ops::Deref, ptr};
 use sync_primitives::{
     WaitError, WaitLimit,
     hooks::{self, Ask, Held},
-    poison::{Entry, Refusal, Screened, or_refuse},
+    poison::{Entry, Refusal, Screened, or_refuse, screen},
 };
 
 use crate::raw::{Mode, RawRwLock};
@@ -14,7 +14,7 @@ use crate::raw::{Mode, RawRwLock};
 /// What the type `lock` says when it is poisoned.
 pub(crate) const fn refusal(lock: &'static str) -> Refusal {
     let way_in = "write_ignoring_poison";
-    Refusal { lock, way_in }
+    Refusal::Poisoned { lock, way_in }
 }
 
 pub(crate) trait HasRaw {
@@ -144,7 +144,7 @@ impl<P: Deref<Target: HasRaw>, A: Access> Hold<P, A> {
         Ok(unsafe { Self::new(lock, ask.hold()) })
     }
 
-    /// Drops the hold and panics if the lock is poisoned.
+    /// Drops the hold and panics if the lock is poisoned, or has too many readers.
     #[inline]
     #[track_caller]
     pub(crate) fn unpoisoned(self, refusal: &'static Refusal) -> Self {
@@ -154,10 +154,7 @@ impl<P: Deref<Target: HasRaw>, A: Access> Hold<P, A> {
     /// As [`unpoisoned`](Self::unpoisoned), but leaves the panic to the caller.
     #[inline]
     pub(crate) fn screened(self, refusal: &'static Refusal) -> Screened<Self> {
-        if self.lock.raw().poison.is_set() {
-            return Err(refusal);
-        }
-        Ok(self)
+        screen(self, |hold| hold.lock.raw().refusal(A::MODE, refusal))
     }
 
     /// # Safety

@@ -115,14 +115,11 @@ pub fn refuse_new_threads() -> Result<()> {
     refuse(&[libc::SYS_clone, libc::SYS_clone3])
 }
 
-/// Makes `membarrier` fail with `EPERM` for the caller and the threads that it starts.
+/// Kills the process if the caller, or a thread that it starts, makes any call but these.
 /// Call it [`in_own_process`](crate::in_own_process).
-pub fn refuse_membarrier() -> Result<()> {
-    refuse(&[libc::SYS_membarrier])?;
-    // SAFETY: command 0 only asks which commands exist.
-    let answer = unsafe { libc::syscall(libc::SYS_membarrier, 0, 0, 0) };
-    assert_eq!(answer, -1, "the filter let membarrier through");
-    Ok(())
+pub fn allow_only(calls: &[c_long]) -> Result<()> {
+    let kill = [(BPF_RET | BPF_K, libc::SECCOMP_RET_KILL_PROCESS)];
+    install(&mut filter(calls, libc::SECCOMP_RET_ALLOW, &kill))
 }
 
 /// The number of the call that was trapped. Relaxed, with no partner: it is the whole message.

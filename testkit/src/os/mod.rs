@@ -5,9 +5,7 @@
 mod calls;
 mod probe;
 
-pub use calls::{
-    first_system_call, never_preempt, pin_to_cpus, refuse_membarrier, refuse_new_threads,
-};
+pub use calls::{allow_only, first_system_call, never_preempt, pin_to_cpus, refuse_new_threads};
 pub use probe::{ThreadProbe, assert_asleep};
 
 /// Unwraps the result of a call in this module, or says that the test was not run and returns.

@@ -43,11 +43,26 @@ impl ThreadProbe {
         self.field("State:").starts_with('S')
     }
 
+    /// Whether it has this name. One that has ended has none.
+    #[must_use]
+    pub fn has_name(self, name: &str) -> bool {
+        let status = std::fs::read_to_string(self.path());
+        status.is_ok_and(|status| status.starts_with(&format!("Name:\t{name}\n")))
+    }
+
+    /// The kernel's number for it.
+    #[must_use]
+    pub fn id(self) -> i32 {
+        self.0
+    }
+
     fn path(self) -> String {
         format!("/proc/self/task/{}/status", self.0)
     }
 
-    fn field(self, name: &str) -> String {
+    /// A line of its status, such as `"SigBlk:"`.
+    #[must_use]
+    pub fn field(self, name: &str) -> String {
         let status = std::fs::read_to_string(self.path()).expect("the thread has ended");
         let value = status.lines().find_map(|line| line.strip_prefix(name));
         value.expect("a field of the status").trim().to_owned()

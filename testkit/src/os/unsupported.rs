@@ -30,7 +30,7 @@ pub fn refuse_new_threads() -> Result<()> {
 }
 
 /// Fails: it needs Linux.
-pub fn refuse_membarrier() -> Result<()> {
+pub fn allow_only(_: &[std::ffi::c_long]) -> Result<()> {
     unsupported()
 }
 

@@ -4,13 +4,15 @@ use std::ops::Deref;
 
 use sync_primitives::{
     hooks::{Ask, Held, Kind, Probe},
-    poison::{Entry, Poison, Refusal, Screened, or_refuse},
+    poison::{Entry, Poison, Refusal, Screened, or_refuse, screen},
     shim::const_fn,
 };
 
-use super::{
-    Mutex,
-    raw::{RawMutex, Taker},
+use super::{Mutex, raw::RawMutex};
+
+const POISONED: &Refusal = &Refusal::Poisoned {
+    lock: "Mutex",
+    way_in: "lock_ignoring_poison",
 };
 
 /// A mutex without its data.
@@ -47,30 +49,23 @@ impl<T: ?Sized> HasCore for Mutex<T> {
     }
 }
 
-/// An [`Entry`] and a [`Taker`] in one byte, so that a guard is passed in two registers.
+/// How a hold ends, in one byte, so that a guard is passed in two registers.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Terms {
+    /// It was taken by a blocking or a try form.
     Thread,
     AnyTaker,
     NeverPoisons,
 }
 
 impl Terms {
+    /// These, unless the mutex is being taken during a panic.
     #[inline]
-    pub(super) fn now(taker: Taker) -> Self {
-        match taker {
-            _ if Entry::now() != Entry::CALM => Self::NeverPoisons,
-            Taker::Thread => Self::Thread,
-            Taker::Unknown => Self::AnyTaker,
-        }
-    }
-
-    #[inline]
-    fn parts(self) -> (Entry, Taker) {
-        match self {
-            Self::Thread => (Entry::CALM, Taker::Thread),
-            Self::AnyTaker => (Entry::CALM, Taker::Unknown),
-            Self::NeverPoisons => (Entry::READ_ONLY, Taker::Unknown),
+    pub(super) fn now(self) -> Self {
+        if Entry::now().exempt {
+            Self::NeverPoisons
+        } else {
+            self
         }
     }
 }
@@ -87,10 +82,10 @@ impl<P: Deref<Target: HasCore>> Hold<P> {
     ///
     /// The caller has just locked the mutex, and leaves the unlocking to the result.
     #[inline]
-    pub(super) unsafe fn new(mutex: P, ask: Ask, taker: Taker) -> Self {
+    pub(super) unsafe fn new(mutex: P, ask: Ask, terms: Terms) -> Self {
         Self {
             mutex,
-            terms: Terms::now(taker),
+            terms: terms.now(),
             held: ask.hold(),
         }
     }
@@ -105,20 +100,7 @@ impl<P: Deref<Target: HasCore>> Hold<P> {
     /// As [`unpoisoned`](Self::unpoisoned), but leaves the panic to the caller.
     #[inline]
     pub(super) fn screened(self) -> Screened<Self> {
-        if self.mutex.core().poison.is_set() {
-            return Err(self.refuse());
-        }
-        Ok(self)
-    }
-
-    /// Drops the hold out of line, so that the caller need not keep it in memory.
-    #[cold]
-    #[inline(never)]
-    fn refuse(self) -> &'static Refusal {
-        &Refusal {
-            lock: "Mutex",
-            way_in: "lock_ignoring_poison",
-        }
+        screen(self, |hold| hold.mutex.core().poison.refusal(POISONED))
     }
 
     /// Leaves the mutex locked, for another `Hold` to take over.
@@ -150,9 +132,10 @@ impl<P: Deref<Target: HasCore>> Drop for Hold<P> {
     #[inline]
     fn drop(&mut self) {
         let core = self.mutex.core();
-        let (entry, taker) = self.terms.parts();
-        core.poison.leave(entry);
+        core.poison.leave(Entry {
+            exempt: self.terms == Terms::NeverPoisons,
+        });
         self.held.end();
-        core.raw.unlock_as(taker);
+        core.raw.unlock_as(self.terms == Terms::Thread);
     }
 }

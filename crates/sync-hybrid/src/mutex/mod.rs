@@ -14,7 +14,6 @@ use std::{
 pub use guard::{MutexGuard, OwnedMutexGuard};
 use hold::{Core, Hold, Terms};
 pub use mapped::{MappedMutexGuard, OwnedMappedMutexGuard};
-use raw::Taker;
 use sync_primitives::{
     WaitError, WaitLimit,
     formatting::fmt_lock,
@@ -113,7 +112,7 @@ impl<T: ?Sized> Mutex<T> {
         ask.wait_within(self.core.raw.acquire(), limit)?;
         // SAFETY: the wait has locked it.
         Ok(MutexGuard(
-            unsafe { Hold::new(self, ask, Taker::Thread) }.unpoisoned(),
+            unsafe { Hold::new(self, ask, Terms::Thread) }.unpoisoned(),
         ))
     }
 
@@ -129,7 +128,7 @@ impl<T: ?Sized> Mutex<T> {
     pub(crate) fn lock_async_for(&self, ask: Ask) -> impl Future<Output = MutexGuard<'_, T>> {
         // SAFETY: the wait has locked it.
         ask.wait_async(self.core.raw.acquire())
-            .then(move |((), ask)| MutexGuard(unsafe { Hold::new(self, ask, Taker::Unknown) }))
+            .then(move |((), ask)| MutexGuard(unsafe { Hold::new(self, ask, Terms::AnyTaker) }))
     }
 
     /// Unlocks if the mutex is poisoned.
@@ -155,7 +154,7 @@ impl<T: ?Sized> Mutex<T> {
     fn unrecorded_guard(&self) -> MutexGuard<'_, T> {
         MutexGuard(Hold {
             mutex: self,
-            terms: Terms::now(Taker::Thread),
+            terms: Terms::Thread.now(),
             held: Held::NONE,
         })
     }
@@ -173,7 +172,7 @@ impl<T: ?Sized> Mutex<T> {
         let ask = self.ask();
         ask.wait(self.core.raw.acquire());
         // SAFETY: the wait has locked it.
-        MutexGuard(unsafe { Hold::new(self, ask, Taker::Thread) })
+        MutexGuard(unsafe { Hold::new(self, ask, Terms::Thread) })
     }
 
     /// As [`lock`](Self::lock), with a guard that keeps the mutex alive.
@@ -211,7 +210,7 @@ impl<T: ?Sized> Mutex<T> {
         let wait = async move {
             let ((), ask) = ask.wait_async(mutex.core.raw.acquire()).await;
             // SAFETY: the wait has locked it.
-            unsafe { Hold::new(mutex, ask, Taker::Unknown) }
+            unsafe { Hold::new(mutex, ask, Terms::AnyTaker) }
         };
         refusing(wait, |hold| hold.screened().map(OwnedMutexGuard))
     }
@@ -247,7 +246,7 @@ impl<T: ?Sized> Mutex<T> {
         self.core
             .raw
             .try_lock()
-            .then(|| unsafe { Hold::new(self, ask, Taker::Thread) })
+            .then(|| unsafe { Hold::new(self, ask, Terms::Thread) })
     }
 
     /// The pair comes from disarming a hold on this same mutex.

@@ -16,11 +16,11 @@
 //!
 //! Since the two bytes are apart, a thread unlocks with a plain store and a load, which halves the
 //! cost of a lock and unlock. The load may then miss a waiter that is just arriving; that waiter
-//! makes up for it (see [`Queue::doubt`]). It costs a task more to do so than a thread, so a task,
-//! whose rivals are likely to be tasks, unlocks with a swap instead, and says so in `holder`.
+//! looks again later (see [`Queue::recheck`]). A task needs the timer for that, so a task, whose
+//! rivals are likely to be tasks, unlocks with a swap instead, and says so in `holder`.
 
 use sync_primitives::{
-    barrier,
+    plain_unlock,
     shim::{
         atomic::{
             AtomicU8,
@@ -42,14 +42,6 @@ const WAKING: u8 = 2;
 const RESERVED: u8 = 4;
 
 const LANE: Lane = Lane::FIRST;
-
-/// What a holder knows of how the lock was taken.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Taker {
-    /// By a blocking or a try form.
-    Thread,
-    Unknown,
-}
 
 pub(crate) struct RawMutex {
     holder: AtomicU8,
@@ -89,19 +81,18 @@ impl RawMutex {
     /// mutex alive until it returns.
     #[inline]
     pub(crate) fn unlock(&self) {
-        self.unlock_as(Taker::Unknown);
+        self.unlock_as(false);
     }
 
-    /// As [`unlock`](Self::unlock), and spares a load if the taker is known.
+    /// As [`unlock`](Self::unlock), and spares a load if a thread is known to have taken it.
     #[inline]
-    pub(crate) fn unlock_as(&self, taker: Taker) {
+    pub(crate) fn unlock_as(&self, is_by_thread: bool) {
         // Relaxed: the holder reads what it wrote itself.
-        let is_plain = || taker == Taker::Thread || self.holder.load(Relaxed) == HELD_PLAIN;
-        if barrier::ASYMMETRIC && is_plain() {
+        let is_plain = || is_by_thread || self.holder.load(Relaxed) == HELD_PLAIN;
+        if plain_unlock::IS_USED && is_plain() {
             // Release: pairs with the exchange in `take`.
             self.holder.store(FREE, Release);
-            // Pairs with the heavy barrier that `queue.doubt()` in `settle` calls for.
-            barrier::light();
+            plain_unlock::after_store();
         } else {
             // Release: pairs with the exchange in `take`. Acquire: with the one in `settle`.
             self.holder.swap(FREE, AcqRel);
@@ -115,7 +106,7 @@ impl RawMutex {
     /// Keeps newcomers out, from the next unlock until one of those who now wait has had the lock.
     pub(crate) fn reserve_for_waiter(&self) {
         if self.waiters.load(Relaxed) != 0 {
-            self.record(&wait_queue::lock(self.key()), true);
+            self.record(&wait_queue::lock_to_wake(self.key()), true);
         }
     }
 
@@ -130,7 +121,7 @@ impl RawMutex {
 
     #[inline]
     fn take(&self, turn: Turn) -> bool {
-        let held = if barrier::ASYMMETRIC && !turn.is_task() {
+        let held = if plain_unlock::IS_USED && !turn.is_task() {
             HELD_PLAIN
         } else {
             HELD_SWAP
@@ -144,17 +135,17 @@ impl RawMutex {
     /// Takes first and asks afterwards: a load before the exchange would fetch the cache line twice.
     #[inline]
     fn barge(&self, turn: Turn) -> bool {
-        self.take(turn) && (!self.is_reserved() || self.stand_back())
+        self.take(turn) && (!self.is_reserved() || self.stand_back(turn))
     }
 
-    /// Returns whether the caller may keep the lock after all.
+    /// Returns whether the caller may keep the lock after all. A task goes on to queue.
     #[cold]
-    fn stand_back(&self) -> bool {
+    fn stand_back(&self, turn: Turn) -> bool {
         self.unlock();
-        self.try_lock()
+        !turn.is_task() && self.try_lock()
     }
 
-    /// A reservation outlives a future that the patrol has set aside.
+    /// A reservation outlives a neglected future.
     #[cold]
     fn end_stale_reservation(&self) -> bool {
         !self.is_locked() && {
@@ -177,7 +168,7 @@ impl RawMutex {
 
     #[inline(never)]
     fn wake_next(&self, is_audit: bool) {
-        let mut queue = wait_queue::lock(self.key());
+        let mut queue = wait_queue::lock_to_wake(self.key());
         let reserve = self.is_reserved() || (is_audit && queue.audit(LANE));
         if queue.woken(LANE) == 0 {
             queue.nudge(LANE);
@@ -233,6 +224,10 @@ impl Protocol for Lock<'_> {
         self.mutex.waiters.load(Relaxed) != 0
     }
 
+    fn accepts(&self, _: usize) -> bool {
+        false
+    }
+
     fn attempt(&mut self, queue: &mut Queue, turn: Turn) -> Step<()> {
         let may_take = turn.is_woken() || queue.is_empty() || !self.mutex.is_reserved();
         if may_take && self.mutex.take(turn) {
@@ -251,7 +246,7 @@ impl Protocol for Lock<'_> {
         if !mutex.record(queue, reserve) || self.ends_reservation {
             return;
         }
-        // Relaxed: each case below is followed by a second look, in an attempt or after a barrier.
+        // Relaxed: each case below is followed by a second look, in an attempt or a recheck.
         let mut holder = mutex.holder.load(Relaxed);
         if holder == HELD_SWAP {
             // Release: pairs with the swap in `unlock`, which then sees `ASLEEP`. It changes nothing.
@@ -262,7 +257,7 @@ impl Protocol for Lock<'_> {
         }
         match holder {
             HELD_SWAP => {}
-            HELD_PLAIN => queue.doubt(),
+            HELD_PLAIN => queue.recheck(),
             _ => {
                 queue.nudge(LANE);
                 mutex.record(queue, reserve);

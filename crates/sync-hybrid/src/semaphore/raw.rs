@@ -32,6 +32,8 @@ pub(super) const MAX_PERMITS: usize = usize::MAX >> SHIFT;
 
 const ACQUIRERS: Lane = Lane::FIRST;
 const WATCHERS: Lane = Lane::SECOND;
+/// The message of a grant to a watcher. No stray grant is likely to carry it, and none is harmful.
+const SEEN_FREE: usize = 0x5e3a_f7ee;
 
 pub(super) struct RawSemaphore {
     /// Releases and changes of the flags are all read-modify-writes of this word, so the later
@@ -85,7 +87,7 @@ impl RawSemaphore {
     fn after_contended_release(&self, state: usize) {
         let is_spoken_for = state & WAKING != 0 && state >> SHIFT == 1;
         if !is_spoken_for {
-            self.settle_with(&mut wait_queue::lock(self.key()), None);
+            self.settle_with(&mut wait_queue::lock_to_wake(self.key()), None);
         }
     }
 
@@ -102,24 +104,32 @@ impl RawSemaphore {
     }
 
     #[inline]
-    fn barge(&self, permits: usize) -> bool {
+    fn barge(&self, permits: usize, turn: Turn) -> bool {
         match self.take(permits, RESERVED) {
             Ok(state) if state & FLAGS == 0 => true,
-            outcome => self.barge_past_waiters(permits, outcome),
+            outcome => self.barge_past_waiters(permits, turn, outcome),
         }
     }
 
     #[cold]
-    fn barge_past_waiters(&self, permits: usize, outcome: Result<usize, usize>) -> bool {
+    fn barge_past_waiters(
+        &self,
+        permits: usize,
+        turn: Turn,
+        outcome: Result<usize, usize>,
+    ) -> bool {
         match outcome {
             _ if permits == 0 => true,
             Ok(state) => {
                 self.audit_after_overtaking(state);
                 true
             }
-            // A reservation outlives a future that the patrol has set aside.
-            Err(state) if state >> SHIFT >= permits => {
-                self.settle_with(&mut wait_queue::lock(self.key()), None);
+            // A reservation outlives a neglected future. A task goes on to queue, and finds out there.
+            Err(state) if state >> SHIFT >= permits && !turn.is_task() => {
+                let mut queue = wait_queue::lock(self.key());
+                self.settle_with(&mut queue, None);
+                queue.probe(ACQUIRERS);
+                drop(queue);
                 self.take(permits, RESERVED).is_ok()
             }
             Err(_) => false,
@@ -130,8 +140,8 @@ impl RawSemaphore {
     /// With nobody on the way it has only them to speak for it, so then none of them skips it.
     fn audit_after_overtaking(&self, state: usize) {
         if state & WAKING == 0 || wait_queue::audit_due() {
-            let mut queue = wait_queue::lock(self.key());
-            let reservation = queue.is_overdue(ACQUIRERS).then_some(true);
+            let mut queue = wait_queue::lock_to_wake(self.key());
+            let reservation = queue.overtake(ACQUIRERS).then_some(true);
             self.settle_with(&mut queue, reservation);
         }
     }
@@ -148,7 +158,7 @@ impl RawSemaphore {
             // Acquire: pairs with the update in `add`, on behalf of the watchers.
             let free = self.state.fetch_xor(before ^ flags, Acquire) >> SHIFT;
 
-            let mut has_woken = free > 0 && queue.grant_all(WATCHERS, 0) > 0;
+            let mut has_woken = free > 0 && queue.grant_all(WATCHERS, SEEN_FREE) > 0;
             let mut spare = free.saturating_sub(queue.woken_units(ACQUIRERS));
             while let Some(left) = queue
                 .next_units(ACQUIRERS)
@@ -158,6 +168,9 @@ impl RawSemaphore {
                 has_woken |= queue.nudge(ACQUIRERS);
             }
             if !has_woken {
+                if spare > 0 && queue.asleep(ACQUIRERS) > 1 {
+                    queue.holds_back(ACQUIRERS);
+                }
                 return;
             }
         }
@@ -180,6 +193,10 @@ impl Signal for RawSemaphore {
 
     fn expects_waiters(&self) -> bool {
         self.state.load(Relaxed) & FLAGS != 0
+    }
+
+    fn accepts(&self, message: usize) -> bool {
+        message == SEEN_FREE
     }
 
     fn settle(&self, queue: &mut Queue) {
@@ -207,8 +224,8 @@ impl Protocol for Take<'_> {
     }
 
     #[inline]
-    fn try_now(&mut self, _: Turn) -> Option<()> {
-        self.semaphore.barge(self.permits).then_some(())
+    fn try_now(&mut self, turn: Turn) -> Option<()> {
+        self.semaphore.barge(self.permits, turn).then_some(())
     }
 
     fn spin(&mut self, turn: Turn) -> Option<()> {
@@ -227,6 +244,10 @@ impl Protocol for Take<'_> {
 
     fn expects_waiters(&self) -> bool {
         Signal::expects_waiters(self.semaphore)
+    }
+
+    fn accepts(&self, _: usize) -> bool {
+        false
     }
 
     fn attempt(&mut self, queue: &mut Queue, turn: Turn) -> Step<()> {

@@ -292,41 +292,18 @@ for_both!(
 );
 
 #[test]
-fn mutex_serves_a_thread_when_barriers_are_refused() {
-    check(|| {
-        model::refuse_barriers();
-        let counter = Counter::<Mutex<()>>::new();
-        let guard = counter.lock.lock();
-        let waiter = counter.spawn(Counter::as_thread);
-        counter.add_holding(guard);
-        waiter.join().unwrap();
-        counter.assert_free_at(2);
-    });
-}
-
-#[test]
-fn mutex_serves_a_task_when_barriers_are_refused() {
-    check_bounded(3, || {
-        model::refuse_barriers();
-        let counter = Counter::<Mutex<()>>::new();
-        let guard = counter.lock.lock();
-        let waiter = counter.spawn(|counter| {
-            let mut future = Box::pin(counter.lock.lock_async());
-            let guard = block_on(std::future::poll_fn(|cx| {
-                let poll = future.as_mut().poll(cx);
-                // Time passes for as long as the task waits.
-                if poll.is_pending() {
-                    thread::yield_now();
-                    model::advance(SECOND * 3600);
-                }
-                poll
-            }));
+fn mutex_waiters_look_until_they_see_a_plain_unlock() {
+    for way in [Counter::as_thread, Counter::as_task] {
+        check_bounded(3, move || {
+            model::unfenced_unlocks();
+            let counter = Counter::<Mutex<()>>::new();
+            let guard = counter.lock.lock();
+            let waiter = counter.spawn(way);
             counter.add_holding(guard);
+            waiter.join().unwrap();
+            counter.assert_free_at(2);
         });
-        counter.add_holding(guard);
-        waiter.join().unwrap();
-        counter.assert_free_at(2);
-    });
+    }
 }
 
 #[test]

@@ -39,4 +39,4 @@ pub use statistics::{SiteStatistics, Statistics, reset_statistics, statistics};
 pub use trace::{save_trace, start_trace, stop_trace, write_trace};
 pub use watchdog::Watchdog;
 
-pub use crate::hooks::{Access, Kind};
+pub use crate::support::kinds::{Access, Kind};

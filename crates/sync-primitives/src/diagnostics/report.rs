@@ -130,7 +130,7 @@ pub struct Party {
 impl Party {
     pub(super) fn new(actor: &Actor, manner: Manner) -> Self {
         Self {
-            thread: actor.thread,
+            thread: actor.ordinal,
             name: actor.name().map(str::to_owned),
             manner,
         }

@@ -102,7 +102,7 @@ fn track_name(span: &Span) -> String {
     match (span.request.manner.task(), span.actor.name()) {
         (Some(task), _) => format!("task {task:#x}"),
         (None, Some(name)) => name.to_owned(),
-        (None, None) => format!("thread {}", span.actor.thread),
+        (None, None) => format!("thread {}", span.actor.ordinal),
     }
 }
 

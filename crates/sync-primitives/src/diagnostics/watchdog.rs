@@ -3,7 +3,10 @@
 use std::{collections::HashMap, io, thread, time::Duration};
 
 use super::{Deadlock, deadlocks, record::Ticket, standstill::is_standstill};
-use crate::{CancellationToken, WaitError, contain::contain};
+use crate::{
+    cancel::{CancellationToken, WaitError},
+    sys::contain::contain,
+};
 
 /// Looks for deadlocks on a thread of its own, until it is dropped.
 ///

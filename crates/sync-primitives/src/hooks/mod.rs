@@ -17,57 +17,23 @@ use std::{
     task::{Context, Poll},
 };
 
-pub(crate) use chosen::LimitScope;
-use chosen::Vigil;
+use chosen::Recorder;
 pub use chosen::{Ask, Held, Probe};
 use pin_project_lite::pin_project;
 
+pub use crate::support::kinds::{Access, Kind};
 use crate::{
-    WaitError, WaitLimit,
+    cancel::{WaitError, WaitLimit},
     wait_queue::{self, Protocol, Then, Wait},
 };
-
-/// The type of a construct.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-#[non_exhaustive]
-#[expect(missing_docs, reason = "each variant is the name of a type")]
-pub enum Kind {
-    Mutex,
-    ReentrantMutex,
-    Monitor,
-    KeyedMutex,
-    RwLock,
-    ReentrantRwLock,
-    ReadMostlyLock,
-    OnceLock,
-    Lazy,
-    Semaphore,
-    ManualResetEvent,
-    AutoResetEvent,
-    CountdownEvent,
-}
-
-/// The way in which a lock is held or wanted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Access {
-    /// Beside other readers. A wait for a once-cell's value counts as this.
-    Shared,
-    /// Beside readers, but no second upgradable one.
-    Upgradable,
-    /// Alone. Running a once-cell's initializer counts as this.
-    Exclusive,
-    /// From upgradable to exclusive. It is only ever wanted.
-    Upgrade,
-}
 
 impl Ask {
     /// [`wait_queue::wait_async`]. The output comes with this ask, which by then knows its task.
     #[inline]
     pub fn wait_async<P: Protocol>(self, protocol: P) -> Watched<Wait<P>> {
-        let vigil = Vigil::new(self);
+        let recorder = Recorder::new(self);
         let future = wait_queue::wait_async(protocol);
-        Watched { vigil, future }
+        Watched { recorder, future }
     }
 
     /// [`wait_queue::wait_within_async`], with an output like that of [`wait_async`](Self::wait_async).
@@ -77,9 +43,9 @@ impl Ask {
         protocol: P,
         limit: WaitLimit<'_>,
     ) -> Watched<impl Future<Output = Result<P::Output, WaitError>>> {
-        let vigil = Vigil::new(self).with_limit(&limit);
+        let recorder = Recorder::new(self).with_limit(&limit);
         let future = wait_queue::wait_within_async(protocol, limit);
-        Watched { vigil, future }
+        Watched { recorder, future }
     }
 
     /// [`wait_queue::wait_async`], and then [`count`](Self::count).
@@ -94,7 +60,7 @@ pin_project! {
     /// A wait that is on record for as long as it is pending.
     #[must_use = "futures do nothing unless they are awaited"]
     pub struct Watched<F> {
-        vigil: Vigil,
+        recorder: Recorder,
         #[pin]
         future: F,
     }
@@ -114,7 +80,7 @@ impl<F: Future> Future for Watched<F> {
     #[inline]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.project();
-        this.vigil.poll(this.future, cx)
+        this.recorder.poll(this.future, cx)
     }
 }
 

@@ -6,9 +6,9 @@ use std::{
     task::{Context, Poll},
 };
 
-use super::{Access, Kind};
 use crate::{
-    WaitError, WaitLimit,
+    cancel::{WaitError, WaitLimit},
+    support::kinds::{Access, Kind},
     wait_queue::{self, Protocol},
 };
 
@@ -84,9 +84,9 @@ impl Held {
     pub fn end(self) {}
 }
 
-pub(super) struct Vigil;
+pub(super) struct Recorder;
 
-impl Vigil {
+impl Recorder {
     #[inline(always)]
     pub(super) fn new(_: Ask) -> Self {
         Self
@@ -104,19 +104,5 @@ impl Vigil {
         cx: &mut Context<'_>,
     ) -> Poll<(F::Output, Ask)> {
         future.poll(cx).map(|output| (output, Ask(())))
-    }
-}
-
-pub(crate) struct LimitScope;
-
-impl LimitScope {
-    #[inline(always)]
-    pub(crate) fn under(_: &WaitLimit<'_>) -> Self {
-        Self
-    }
-
-    #[inline(always)]
-    pub(crate) fn unlimited() -> Self {
-        Self
     }
 }

@@ -1,18 +1,17 @@
 //! The hooks that record. `off.rs` has the same signatures.
 
 use std::{
-    cell::Cell,
     panic::Location,
     pin::Pin,
     sync::atomic::{AtomicU64, Ordering::Relaxed},
     task::{Context, Poll},
 };
 
-use super::{Access, Kind};
 use crate::{
-    WaitError, WaitLimit,
+    cancel::{LimitScope, WaitError, WaitLimit},
     diagnostics::record::{self, Actor, Manner, Request, Site, Ticket, Waiting},
-    thread_id,
+    support::kinds::{Access, Kind},
+    sys::thread_id,
     wait_queue::{self, Protocol, Turn},
 };
 
@@ -110,7 +109,7 @@ impl Ask {
         if limit.is_cancelled() {
             return Err(WaitError::Cancelled);
         }
-        if record::is_checking_order() && !is_limit(&limit) {
+        if record::is_checking_order() && !limit.can_strike() {
             record::note_order(&self.0);
         }
         match protocol.try_now(Turn::NEWCOMER) {
@@ -128,7 +127,7 @@ impl Ask {
         if limit.is_timed_out() {
             return Err(WaitError::TimedOut);
         }
-        let waiting = Waiting::begin(self.0, is_limit(&limit));
+        let waiting = Waiting::begin(self.0, limit.can_strike());
         wait_queue::wait_within(protocol, limit).inspect(|_| waiting.succeed())
     }
 
@@ -188,13 +187,13 @@ impl Held {
 }
 
 /// Keeps the record of a future's wait in step with its polls.
-pub(super) struct Vigil {
+pub(super) struct Recorder {
     request: Request,
     has_own_limit: bool,
     waiting: Option<Waiting>,
 }
 
-impl Vigil {
+impl Recorder {
     #[inline]
     pub(super) fn new(ask: Ask) -> Self {
         Self {
@@ -205,7 +204,7 @@ impl Vigil {
     }
 
     pub(super) fn with_limit(mut self, limit: &WaitLimit<'_>) -> Self {
-        self.has_own_limit = is_limit(limit);
+        self.has_own_limit = limit.can_strike();
         self
     }
 
@@ -216,7 +215,7 @@ impl Vigil {
     ) -> Poll<(F::Output, Ask)> {
         // Both are found anew in each poll: a future can change hands, and outlive a `within`.
         self.request.manner = Actor::manner_of(cx.waker());
-        let is_limited = self.has_own_limit || IS_UNDER_LIMIT.get();
+        let is_limited = self.has_own_limit || LimitScope::is_limited();
         if self.waiting.is_none() && !is_limited && record::is_checking_order() {
             record::note_order(&self.request);
         }
@@ -227,41 +226,5 @@ impl Vigil {
             (Poll::Pending, none) => *none = Some(Waiting::begin(self.request, is_limited)),
         }
         polled.map(|output| (output, Ask(self.request)))
-    }
-}
-
-#[inline]
-fn is_limit(limit: &WaitLimit<'_>) -> bool {
-    limit.token().is_some() || limit.deadline().is_some()
-}
-
-thread_local! {
-    // It has no destructor, so it can still be read from those of other thread-locals.
-    static IS_UNDER_LIMIT: Cell<bool> = const { Cell::new(false) };
-}
-
-/// Says, until it is dropped, whether a limit can end the waits that this thread polls.
-#[must_use]
-pub(crate) struct LimitScope {
-    outer: bool,
-}
-
-impl LimitScope {
-    /// For a poll whose waits `limit` can end from outside.
-    pub(crate) fn under(limit: &WaitLimit<'_>) -> Self {
-        let outer = IS_UNDER_LIMIT.replace(IS_UNDER_LIMIT.get() || is_limit(limit));
-        Self { outer }
-    }
-
-    /// For a poll that no limit further up this thread's stack can end.
-    pub(crate) fn unlimited() -> Self {
-        let outer = IS_UNDER_LIMIT.replace(false);
-        Self { outer }
-    }
-}
-
-impl Drop for LimitScope {
-    fn drop(&mut self) {
-        IS_UNDER_LIMIT.set(self.outer);
     }
 }

@@ -2,10 +2,15 @@
 
 use std::future::pending;
 use std::pin::pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
 use std::time::Duration;
 
-use sync_primitives::{CancellationToken, WaitError, block_on, wait_any, within};
+use sync_primitives::wait_queue::{self, Key, Lane};
+use sync_primitives::{
+    CancellationToken, WaitError, block_on, stop_timer_thread, wait_any, within,
+};
 use testkit::os::{ThreadProbe, assert_asleep};
 use testkit::{CountingWaker, in_own_process, or_not_run, poll_once, wait_until};
 
@@ -51,25 +56,96 @@ fn it_never_starts_in_a_program_that_only_blocks() {
 }
 
 #[test]
-fn it_never_ticks_when_idle() {
+fn it_never_ticks_for_a_distant_alarm_and_ends_with_its_work() {
     in_own_process(|| {
         let known = or_not_run!(ThreadProbe::all());
-        assert!(block_on(within(BRIEF, pending::<()>())).is_err());
-        let timer = new_threads(&known);
-        let assert_idle = || assert_asleep(&timer, Duration::from_millis(150));
-        assert_idle();
+        for _twice in 0..2 {
+            assert!(block_on(within(BRIEF, pending::<()>())).is_err());
+            wait_until(|| new_threads(&known).is_empty());
 
-        // Nor for a distant alarm, nor for a neglected future once that has been dealt with.
-        let mut distant = pin!(within(NEVER, pending::<()>()));
-        assert!(poll_once(distant.as_mut()).is_pending());
+            let mut distant = Box::pin(within(NEVER, pending::<()>()));
+            assert!(poll_once(distant.as_mut()).is_pending());
+            assert_asleep(&new_threads(&known), Duration::from_millis(150));
+            drop(distant);
+            wait_until(|| new_threads(&known).is_empty());
+        }
+    });
+}
+
+#[test]
+fn it_starts_only_for_a_task_behind_a_woken_task() {
+    in_own_process(|| {
+        let known = or_not_run!(ThreadProbe::all());
         let (lock, task) = (FairLock::default(), CountingWaker::new());
         lock.lock();
         let mut neglected = pin!(lock.lock_async());
         assert!(task.poll(neglected.as_mut()).is_pending());
         lock.unlock();
-        assert_eq!(task.wakes(), 1);
-        assert_idle();
-        assert_eq!(new_threads(&known), timer);
+        assert_eq!((task.wakes(), new_threads(&known)), (1, vec![]));
+
+        lock.lock();
+        thread::scope(|scope| {
+            scope.spawn(|| lock.lock());
+            wait_until(|| wait_queue::lock(Key::of(&lock)).asleep(Lane::FIRST) == 1);
+            lock.unlock();
+        });
+        assert!(
+            new_threads(&known)
+                .iter()
+                .all(|thread| !thread.has_name("sync-timer"))
+        );
+
+        let mut behind = [(); 2].map(|()| Box::pin(lock.lock_async()));
+        assert!(
+            behind
+                .iter_mut()
+                .all(|future| poll_once(future.as_mut()).is_pending())
+        );
+        assert!(stop_timer_thread() && lock.waiters() == 2);
+        lock.unlock();
+        let [_, second] = behind.each_mut();
+        block_on(second);
+    });
+}
+
+#[test]
+fn it_can_be_stopped_only_while_idle() {
+    in_own_process(|| {
+        let known = or_not_run!(ThreadProbe::all());
+        assert!(stop_timer_thread(), "it has never started");
+        for _ in 0..50 {
+            let token = CancellationToken::new();
+            token.cancel_after(NEVER);
+            assert!(!stop_timer_thread());
+            token.cancel_after(Duration::from_micros(1));
+            token.wait();
+            wait_until(stop_timer_thread);
+            assert_eq!(new_threads(&known), []);
+        }
+    });
+}
+
+#[test]
+fn callbacks_that_block_hold_up_no_other_limit() {
+    in_own_process(|| {
+        let (entered, go_on) = (Arc::new(AtomicUsize::new(0)), CancellationToken::new());
+        let _kept = [(); 3].map(|()| {
+            let (token, entered, go_on) =
+                (CancellationToken::new(), entered.clone(), go_on.clone());
+            let registration = token.child().on_cancel(move || {
+                // Relaxed, with no partner: a count.
+                entered.fetch_add(1, Relaxed);
+                go_on.wait();
+            });
+            token.cancel_after(BRIEF);
+            (token, registration)
+        });
+        wait_until(|| entered.load(Relaxed) == 3);
+        assert!(block_on(within(BRIEF, pending::<()>())).is_err());
+        assert!(!stop_timer_thread());
+        go_on.cancel_after(BRIEF);
+        wait_until(stop_timer_thread);
+        assert!(go_on.is_cancelled());
     });
 }
 

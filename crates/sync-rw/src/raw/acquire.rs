@@ -8,9 +8,9 @@ use sync_primitives::{
 };
 
 use super::{
-    MAX_READERS, Mode, RawRwLock,
+    Mode, RawRwLock,
     state::{
-        self, READERS, WRITERS,
+        self, READERS, UPGRADE, WRITERS,
         holders::{FREE, FULL, ONE_READER, WRITER},
         waiters::{HAS_TASKS, QUEUED, STOP_READERS, WAKE_ANY, WRITER_SPINS},
     },
@@ -41,7 +41,7 @@ enum End {
     NotYet,
     /// It has taken the lock out of the queue.
     Served,
-    Abandoned,
+    Barged,
 }
 
 impl<'a> Acquire<'a> {
@@ -97,8 +97,7 @@ impl RawRwLock {
             return true;
         }
         if holders & WRITER == 0 {
-            self.unlock_read();
-            too_many_readers();
+            overflow();
         }
         false
     }
@@ -114,19 +113,22 @@ impl RawRwLock {
     /// A newcomer's attempt while waiters may have a say.
     #[cold]
     fn barge(&self, mode: Mode, turn: Turn) -> bool {
-        if mode == Mode::Read && self.is_full() {
-            too_many_readers();
-        }
         let waiters = self.waiters();
         self.enter(mode, turn, waiters)
-            || (waiters & HAS_TASKS != 0 && self.barge_past_neglected(mode, turn))
+            || (waiters & HAS_TASKS != 0
+                && !turn.is_task()
+                && self.barge_past_neglected(mode, turn))
     }
 
-    /// The summary outlives a future that the patrol has set aside.
+    /// The summary outlives a neglected future. A task goes on to queue, and finds out there.
     #[inline(never)]
     fn barge_past_neglected(&self, mode: Mode, turn: Turn) -> bool {
         mode.join(self.holders(), turn).is_some() && {
-            let waiters = self.record(&self.lock_queue(), self.waiters());
+            let mut queue = wait_queue::lock(self.key());
+            let waiters = self.record(&queue, self.waiters());
+            queue.probe(WRITERS);
+            queue.probe(UPGRADE);
+            drop(queue);
             self.enter(mode, turn, waiters)
         }
     }
@@ -160,9 +162,11 @@ impl RawRwLock {
     }
 }
 
+/// Only a loop that forgets its holds gets here, as with an `Arc`'s count.
 #[cold]
-fn too_many_readers() -> ! {
-    panic!("too many readers: a lock counts at most {MAX_READERS} of them")
+fn overflow() -> ! {
+    eprintln!("too many readers: the count of a reader-writer lock would overflow");
+    std::process::abort()
 }
 
 impl Protocol for Acquire<'_> {
@@ -207,6 +211,10 @@ impl Protocol for Acquire<'_> {
         self.lock.has_waiters()
     }
 
+    fn accepts(&self, _: usize) -> bool {
+        false
+    }
+
     fn attempt(&mut self, queue: &mut Queue, turn: Turn) -> Step<()> {
         let (lock, mode) = (self.lock, self.mode);
         let waiters = if turn.is_woken() {
@@ -215,9 +223,11 @@ impl Protocol for Acquire<'_> {
             state::summarize(queue, lock.waiters())
         };
         if lock.enter(mode, turn, waiters) {
-            if turn.is_woken() {
-                self.end = End::Served;
-            }
+            self.end = if turn.is_woken() {
+                End::Served
+            } else {
+                End::Barged
+            };
             return Step::Done(());
         }
         if turn.is_task() {
@@ -241,22 +251,9 @@ impl Protocol for Acquire<'_> {
         if self.end == End::Served && (self.mode != Mode::Read || queue.woken(READERS) == 0) {
             claims &= !self.mode.claims();
         }
-        if !self.lock.settle(queue, claims) {
-            return;
+        // A holder has seen its own record.
+        if self.lock.settle(queue, claims) && self.end == End::NotYet {
+            queue.recheck();
         }
-        queue.doubt();
-        // The watch passes from waiter to waiter only within a lane, so the last to leave one
-        // hands it to another.
-        if self.end == End::Abandoned
-            && queue.len(self.lane()) == 0
-            && !state::is_anyone_woken(queue)
-        {
-            _ = Mode::ALL.iter().any(|mode| queue.nudge(mode.lane()));
-            self.lock.record(queue, claims);
-        }
-    }
-
-    fn abandon(&mut self, _: &mut Queue, _: Option<usize>) {
-        self.end = End::Abandoned;
     }
 }

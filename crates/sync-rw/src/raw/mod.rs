@@ -3,37 +3,23 @@
 //! The state is one word in two halves, both described in [`state`]: `holders` is the lock itself,
 //! and `waiters` sums up the queue. Since they are separate atomics, a reader enters by one addition
 //! that never has to be retried or undone, and a writing thread leaves by a plain store, as the
-//! mutex does (see [`Queue::doubt`]).
+//! mutex does (see [`Queue::recheck`]).
 //!
-//! Waiters are served in phases, and only ever nudged, so each takes the lock by itself:
-//!
-//! | when | who is nudged |
-//! |---|---|
-//! | a writer leaves or downgrades, or no writer waits | every reader, and one upgradable reader |
-//! | the last reader leaves an upgradable one behind | its upgrade |
-//! | the lock is free, and all who were nudged have tried | one writer |
-//! | a writer leaves that overtook several nudged readers | one writer, unless a reader of either kind is overdue |
-//!
-//! A nudged waiter yields to nobody. A newcomer may take a lock that is free, so that the lock does
-//! not lie idle while a thread wakes up, unless a waiter has a claim on it. A claim lasts for one
-//! phase: keeping every turn for the queue would make a convoy.
+//! Who goes next is decided in [`phases`].
 
 mod acquire;
+mod phases;
 mod state;
 
 pub(crate) use acquire::Acquire;
 pub(crate) use state::{MAX_READERS, Mode};
 use state::{
-    READERS, UPGRADABLES, UPGRADE, WRITERS,
     holders::{FREE, ONE_READER, UPGRADABLE, WRITER, WRITER_PLAIN},
-    waiters::{
-        KEPT_FOR_READERS, KEPT_FOR_UPGRADABLE, KEPT_FOR_WRITER, QUEUED, WAKE_ANY, WAKE_EXCLUSIVE,
-        WRITER_BEHIND,
-    },
+    waiters::{QUEUED, WAKE_ANY, WAKE_EXCLUSIVE, WRITER_BEHIND},
 };
 use sync_primitives::{
-    barrier,
-    poison::Poison,
+    plain_unlock,
+    poison::{Poison, Refusal},
     shim::{
         atomic::{
             AtomicU16, AtomicU32,
@@ -101,15 +87,14 @@ impl RawRwLock {
             Some(_) => UPGRADABLE,
         };
         // Relaxed: the writer reads bits that it wrote itself.
-        if barrier::ASYMMETRIC && self.holders.load(Relaxed) & WRITER_PLAIN != 0 {
+        if plain_unlock::IS_USED && self.holders.load(Relaxed) & WRITER_PLAIN != 0 {
             // Release: pairs with the exchanges in `Acquire`.
             #[cfg(not(loom))]
             self.holders.store(holders, Release);
             // Loom lets a store fall between the two halves of another thread's addition.
             #[cfg(loom)]
             self.holders.swap(holders, Release);
-            // Pairs with the heavy barrier that `queue.doubt()` in `settle` calls for.
-            barrier::light();
+            plain_unlock::after_store();
         } else {
             // As in `unlock_read`.
             self.holders.swap(holders, AcqRel);
@@ -146,7 +131,7 @@ impl RawRwLock {
     }
 
     pub(crate) fn lock_queue(&self) -> Queue {
-        wait_queue::lock(self.key())
+        wait_queue::lock_to_wake(self.key())
     }
 
     /// Whether nobody waits or spins for the lock. It is exact as to waiters under the queue lock.
@@ -157,6 +142,19 @@ impl RawRwLock {
     /// Whether one more read would be refused.
     pub(crate) fn is_full(&self) -> bool {
         state::reader_count(self.holders()) >= MAX_READERS
+    }
+
+    /// Why a caller that has just entered in `mode` must leave again.
+    #[inline]
+    pub(crate) fn refusal(
+        &self,
+        mode: Mode,
+        poisoned: &'static Refusal,
+    ) -> Option<&'static Refusal> {
+        if mode == Mode::Read && self.holders() / ONE_READER > MAX_READERS {
+            return Some(&Refusal::TooManyReaders(MAX_READERS));
+        }
+        self.poison.refusal(poisoned)
     }
 
     pub(crate) fn is_locked(&self) -> bool {
@@ -184,7 +182,7 @@ impl RawRwLock {
     }
 
     fn waiting(&self, modes: [Mode; 2]) -> usize {
-        let queue = self.lock_queue();
+        let queue = wait_queue::lock(self.key());
         // Otherwise whatever is listed was leaked by an earlier lock at this address.
         if self.has_waiters() {
             modes.iter().map(|mode| queue.len(mode.lane())).sum()
@@ -217,40 +215,23 @@ impl RawRwLock {
     #[cold]
     fn after_release(&self, holders: u32, duties: u16, ends_write: bool) {
         let is_audit = wait_queue::audit_due();
-        if is_audit || self.waiters() & duties != 0 {
-            self.wake_next(holders, ends_write, is_audit);
+        let has_duty = self.waiters() & duties != 0;
+        if is_audit || has_duty {
+            self.wake_next(has_duty.then_some(holders), ends_write, is_audit);
         }
     }
 
     /// Nudges even if a newcomer has the lock by now, so that a waiter can see that it is overdue.
+    /// Without `holders` it only audits.
     #[inline(never)]
-    fn wake_next(&self, holders: u32, ends_write: bool, is_audit: bool) {
+    fn wake_next(&self, holders: Option<u32>, ends_write: bool, is_audit: bool) {
         let mut queue = self.lock_queue();
         let mut claims = self.waiters();
-        let was_asleep = queue.asleep(READERS);
-        nudge(&mut queue, holders, claims, ends_write);
-        // Keeping the lock for one reader costs one wake-up. A crowd must first be overdue.
-        if ends_write && was_asleep == 1 && queue.woken(READERS) == 1 && queue.len(WRITERS) > 0 {
-            claims |= KEPT_FOR_READERS;
+        if is_audit {
+            claims |= phases::audit(&mut queue);
         }
-        for mode in Mode::ALL {
-            if is_audit && queue.audit(mode.lane()) {
-                claims |= mode.claims();
-            }
-        }
-        // Upgraders that take turns never nudge a writer, so it cannot ask, and audits may be rare.
-        if queue.woken(UPGRADABLES) > 0 && queue.is_overdue(WRITERS) {
-            claims |= Mode::Write.claims();
-        }
-        // This writer overtook the crowd, so a queued one need not wait for it either. It would
-        // be overdue before the last reader got a processor, and then send them all back to sleep.
-        if ends_write
-            && holders == FREE
-            && was_asleep == 0
-            && claims & (KEPT_FOR_READERS | KEPT_FOR_UPGRADABLE) == 0
-            && state::is_writer_behind_crowd(&queue)
-        {
-            queue.nudge(WRITERS);
+        if let Some(holders) = holders {
+            claims = phases::hand_over(&mut queue, holders, claims, ends_write);
         }
         self.record(&queue, claims);
     }
@@ -273,26 +254,10 @@ impl RawRwLock {
         let touch = |holders| (holders & WRITER_PLAIN == 0).then_some(holders);
         let (Ok(holders) | Err(holders)) = self.holders.fetch_update(Release, Relaxed, touch);
         if holders & WRITER == 0 {
-            nudge(queue, holders, waiters, false);
+            phases::nudge(queue, holders, waiters, false);
+            phases::watch_writers(queue, holders);
             self.record(queue, waiters);
         }
         holders & WRITER_PLAIN != 0
-    }
-}
-
-/// The table at the top of this file. `holders` has no writer.
-fn nudge(queue: &mut Queue, holders: u32, claims: u16, ends_write: bool) {
-    if ends_write || !state::does_writer_wait(queue) {
-        queue.nudge_all(READERS);
-        // Upgradable readers that all upgrade could otherwise pass the lock round for ever.
-        let is_writers_turn = claims & KEPT_FOR_WRITER != 0 && queue.len(WRITERS) > 0;
-        if holders & UPGRADABLE == 0 && queue.woken(UPGRADABLES) == 0 && !is_writers_turn {
-            queue.nudge(UPGRADABLES);
-        }
-    }
-    if holders == UPGRADABLE {
-        queue.nudge(UPGRADE);
-    } else if holders == FREE && !state::is_anyone_woken(queue) {
-        queue.nudge(WRITERS);
     }
 }

@@ -1,7 +1,7 @@
 //! The two halves of the lock's word, and what they allow.
 
 use sync_primitives::{
-    barrier,
+    plain_unlock,
     wait_queue::{Lane, Queue, Turn},
 };
 
@@ -17,11 +17,11 @@ pub(super) mod holders {
     pub(in crate::raw) const WRITER: u32 = WRITER_PLAIN | WRITER_SWAP;
     pub(in crate::raw) const UPGRADABLE: u32 = 4;
     pub(in crate::raw) const ONE_READER: u32 = 8;
-    /// The bits that only a count of `MAX_READERS` or more sets.
-    pub(in crate::raw) const FULL: u32 = !(super::MAX_READERS * ONE_READER - 1);
+    /// Half of what the count can hold, so that racing increments cannot wrap it.
+    pub(in crate::raw) const FULL: u32 = 1 << 31;
 }
 
-/// Far below what the count can hold, so that racing increments cannot wrap it.
+/// The guards refuse any more. The lock itself goes on to `FULL`, so that taking it never unwinds.
 pub(crate) const MAX_READERS: u32 = 1 << 24;
 
 /// A summary of the queue. All but `WRITER_SPINS` are written only under the queue lock.
@@ -51,11 +51,11 @@ pub(super) mod waiters {
     pub(in crate::raw) const KEPT_FOR_UPGRADABLE: u16 = 1 << 7;
     /// As above.
     pub(in crate::raw) const KEPT_FOR_WRITER: u16 = 1 << 8;
-    /// A task has queued. The patrol may set it aside, which leaves the summary out of date.
+    /// A task has queued. It may be set aside, which leaves the summary out of date.
     pub(in crate::raw) const HAS_TASKS: u16 = 1 << 9;
 }
 
-use holders::{FREE, ONE_READER, UPGRADABLE, WRITER, WRITER_PLAIN, WRITER_SWAP};
+use holders::{FREE, FULL, ONE_READER, UPGRADABLE, WRITER, WRITER_PLAIN, WRITER_SWAP};
 use waiters::{
     HAS_TASKS, KEPT_FOR_READERS, KEPT_FOR_UPGRADABLE, KEPT_FOR_WRITER, QUEUED, STOP_READERS,
     WAKE_EXCLUSIVE, WAKE_SHARED, WRITER_BEHIND, WRITER_SPINS, WRITER_WAITS,
@@ -79,7 +79,7 @@ pub(crate) enum Mode {
 impl Mode {
     pub(super) const ALL: [Self; 4] = [Self::Write, Self::Upgradable, Self::Read, Self::Upgrade];
 
-    pub(super) fn lane(self) -> Lane {
+    pub(crate) fn lane(self) -> Lane {
         match self {
             Self::Read => READERS,
             Self::Upgradable => UPGRADABLES,
@@ -123,7 +123,7 @@ impl Mode {
     #[inline]
     pub(super) fn join(self, holders: u32, turn: Turn) -> Option<u32> {
         match self {
-            Self::Read if holders & WRITER == 0 => holders.checked_add(ONE_READER),
+            Self::Read if holders & (WRITER | FULL) == 0 => Some(holders + ONE_READER),
             Self::Upgradable if holders & (WRITER | UPGRADABLE) == 0 => Some(holders | UPGRADABLE),
             Self::Write if holders == FREE => Some(writer(turn)),
             Self::Upgrade if holders == UPGRADABLE => Some(writer(turn)),
@@ -132,10 +132,10 @@ impl Mode {
     }
 }
 
-/// A store costs a waiting task more than a swap saves, and a task's rivals are likely to be tasks.
+/// A store makes a waiting task need the timer, and a task's rivals are likely to be tasks.
 #[inline]
 pub(super) fn writer(turn: Turn) -> u32 {
-    if barrier::ASYMMETRIC && !turn.is_task() {
+    if plain_unlock::IS_USED && !turn.is_task() {
         WRITER_PLAIN
     } else {
         WRITER_SWAP
@@ -155,8 +155,9 @@ pub(super) fn is_anyone_woken(queue: &Queue) -> bool {
     Mode::ALL.iter().any(|mode| queue.woken(mode.lane()) > 0)
 }
 
-pub(super) fn does_writer_wait(queue: &Queue) -> bool {
-    queue.len(WRITERS) + queue.len(UPGRADE) > 0
+/// Whether the longest sleeper in `lane` has no writer or upgrade to wait for that came before it.
+pub(super) fn came_before_writers(queue: &Queue, lane: Lane) -> bool {
+    queue.came_before(lane, WRITERS) && queue.came_before(lane, UPGRADE)
 }
 
 pub(super) fn is_writer_behind_crowd(queue: &Queue) -> bool {

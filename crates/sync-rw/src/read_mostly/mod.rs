@@ -7,7 +7,7 @@ use slots::{Slot, Slots};
 use sync_primitives::{
     WaitError, WaitLimit,
     hooks::{Ask, Held, Kind, Probe},
-    poison::{Refusal, refusing},
+    poison::{Refusal, Screened, or_refuse, refusing, screen},
     shim::{UnsafeCell, const_fn},
     wait_queue::{Protocol, Turn},
 };
@@ -80,7 +80,7 @@ macro_rules! forms {
         #[track_caller]
         pub fn $block(&self) -> $guard<'_, T> {
             let ask = self.ask_to::<$writes>();
-            self.unpoisoned(self.$finish(ask.wait(self.enter::<$writes>()), ask.hold()))
+            or_refuse(self.$finish(ask.wait(self.enter::<$writes>()), ask.hold()).screened())
         }
 
         #[doc = concat!("As [`", stringify!($block), "`](Self::", stringify!($block), "), if that takes no waiting.")]
@@ -89,7 +89,7 @@ macro_rules! forms {
         #[track_caller]
         pub fn $try(&self) -> Option<$guard<'_, T>> {
             let slot = self.enter::<$writes>().try_now(Turn::NEWCOMER)?;
-            Some(self.unpoisoned(self.$finish(slot, self.ask_to::<$writes>().hold())))
+            Some(or_refuse(self.$finish(slot, self.ask_to::<$writes>().hold()).screened()))
         }
 
         #[doc = concat!("Blocks until this caller ", $what, ".")]
@@ -102,7 +102,7 @@ macro_rules! forms {
         pub fn $within<'a>(&self, limit: impl Into<WaitLimit<'a>>) -> Result<$guard<'_, T>, WaitError> {
             let ask = self.ask_to::<$writes>();
             let slot = ask.wait_within(self.enter::<$writes>(), limit)?;
-            Ok(self.unpoisoned(self.$finish(slot, ask.hold())))
+            Ok(or_refuse(self.$finish(slot, ask.hold()).screened()))
         }
 
         #[doc = concat!("Completes when this task ", $what, ". Dropping the future takes nothing.")]
@@ -111,7 +111,7 @@ macro_rules! forms {
         pub fn $async(&self) -> impl Future<Output = $guard<'_, T>> {
             let wait = self.ask_to::<$writes>().wait_async(self.enter::<$writes>());
             let wait = wait.then(move |(slot, ask)| self.$finish(slot, ask.hold()));
-            refusing(wait, |guard| guard.lock().raw.poison.screen(guard, REFUSAL))
+            refusing(wait, $guard::screened)
         }
     };
 }
@@ -173,12 +173,6 @@ impl<T: ?Sized> ReadMostlyLock<T> {
         ReadMostlyWriteGuard(unsafe { Hold::new(self, held) })
     }
 
-    #[inline]
-    #[track_caller]
-    fn unpoisoned<G>(&self, guard: G) -> G {
-        self.raw.poison.check(guard, REFUSAL)
-    }
-
     fn peek(&self) -> Option<ReadMostlyReadGuard<'_, T>> {
         Some(self.reading(self.enter::<false>().try_now(Turn::NEWCOMER)?, Held::NONE))
     }
@@ -206,10 +200,13 @@ unsafe impl<T: ?Sized + Sync> Send for ReadMostlyReadGuard<'_, T> {}
 // SAFETY: it is a `&T`.
 unsafe impl<T: ?Sized + Sync> Sync for ReadMostlyReadGuard<'_, T> {}
 
-impl<'a, T: ?Sized> ReadMostlyReadGuard<'a, T> {
+impl<T: ?Sized> ReadMostlyReadGuard<'_, T> {
     #[inline]
-    fn lock(&self) -> &'a ReadMostlyLock<T> {
-        self.lock
+    fn screened(self) -> Screened<Self> {
+        screen(self, |guard| match guard.slot {
+            Some(_) => guard.lock.raw.poison.refusal(REFUSAL),
+            None => guard.lock.raw.refusal(Mode::Read, REFUSAL),
+        })
     }
 }
 
@@ -246,8 +243,8 @@ impl<'a, T: ?Sized> ReadMostlyWriteGuard<'a, T> {
     }
 
     #[inline]
-    fn lock(&self) -> &'a ReadMostlyLock<T> {
-        self.0.lock
+    fn screened(self) -> Screened<Self> {
+        self.0.screened(REFUSAL).map(Self)
     }
 }
 

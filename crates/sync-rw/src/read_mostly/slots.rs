@@ -14,7 +14,7 @@
 use std::{cell::Cell, ptr};
 
 use sync_primitives::{
-    barrier,
+    plain_unlock,
     shim::{
         self,
         atomic::{
@@ -23,7 +23,7 @@ use sync_primitives::{
             fence,
         },
     },
-    wait_queue::Queue,
+    wait_queue::{Queue, Turn},
 };
 
 use crate::raw::RawRwLock;
@@ -39,6 +39,8 @@ const SLOTS_PER_LINE: usize = if cfg!(loom) { 1 } else { 4 };
 /// to it in between, so that frequent writes do not pay to close them each time.
 const READS_PER_OPENING: u8 = if cfg!(loom) { 1 } else { 8 };
 const EMPTY: u32 = 0;
+/// Added to the tag by a task, which fences as it leaves, so that a waiting task needs no timer.
+const FENCES: u32 = 1 << 31;
 
 /// `EMPTY`, or the tag of the thread that took it. Only its holder writes to a full one, and so can
 /// leave by a plain store, from any thread.
@@ -51,6 +53,15 @@ struct Line([Slot; SLOTS_PER_LINE]);
 pub(super) struct Slots {
     phase: AtomicU8,
     lines: [Line; LINES],
+}
+
+/// Who is left in the slots.
+#[derive(PartialEq)]
+pub(super) enum Readers {
+    Gone,
+    WillReport,
+    /// One of them leaves by a plain store, and so may not see that it should report.
+    MayLeaveUnseen,
 }
 
 struct Reader {
@@ -95,17 +106,22 @@ impl Slots {
 
     /// Takes a slot, if they are open and one is to be had.
     #[inline]
-    pub(super) fn enter(&self, raw: &RawRwLock) -> Option<&Slot> {
+    pub(super) fn enter(&self, raw: &RawRwLock, turn: Turn) -> Option<&Slot> {
         // Relaxed, with no partner: a hint, which keeps newcomers out of a writer's way.
         if self.phase.load(Relaxed) != OPEN {
             return None;
         }
         let (tag, line) = READER.with(|reader| (reader.tag.get(), reader.line.get()));
+        let mark = if turn.is_task() || !plain_unlock::IS_USED {
+            FENCES
+        } else {
+            0
+        };
         let first = &self.lines[line % LINES].0[0];
-        let slot = if tag != EMPTY && claim(first, tag).is_ok() {
+        let slot = if tag != EMPTY && claim(first, tag | mark).is_ok() {
             first
         } else {
-            self.claim_another()?
+            self.claim_another(mark)?
         };
         // Loom gives `SeqCst` its full strength only in fences.
         #[cfg(loom)]
@@ -121,7 +137,7 @@ impl Slots {
 
     /// Looks along this thread's line, and moves to another line if some other thread is on it.
     #[cold]
-    fn claim_another(&self) -> Option<&Slot> {
+    fn claim_another(&self, mark: u32) -> Option<&Slot> {
         READER.with(|reader| {
             if reader.tag.get() == EMPTY {
                 reader.tag.set(fresh_tag());
@@ -131,9 +147,9 @@ impl Slots {
             for _ in 0..LINES.min(4) {
                 let mut slots = self.lines[reader.line.get() % LINES].0.iter();
                 let mut outcome = Err(tag);
-                while outcome.is_err_and(|holder| holder == tag) {
+                while outcome.is_err_and(|holder| holder & !FENCES == tag) {
                     let slot = slots.next()?;
-                    outcome = claim(slot, tag).map(|()| slot);
+                    outcome = claim(slot, tag | mark).map(|()| slot);
                 }
                 if let Ok(slot) = outcome {
                     return Some(slot);
@@ -149,11 +165,17 @@ impl Slots {
 
     #[inline]
     pub(super) fn leave(&self, slot: &Slot, raw: &RawRwLock) {
+        // Relaxed: the holder reads what it wrote itself.
+        let is_plain = slot.load(Relaxed) & FENCES == 0;
         // Release: pairs with the loads in `close`, and with the next `claim`.
         slot.store(EMPTY, Release);
-        // Pairs with the heavy barrier that a writer calls for if it finds a slot full.
-        barrier::light();
-        // Relaxed: ordered by that pair of barriers.
+        if is_plain {
+            plain_unlock::after_store();
+        } else {
+            // Pairs with the fence in `close`.
+            fence(SeqCst);
+        }
+        // Relaxed: a writer that is missed here sees the slot empty, at once or when it rechecks.
         if self.phase.load(Relaxed) == DRAINING {
             self.finish_draining(raw);
         }
@@ -163,7 +185,7 @@ impl Slots {
     fn finish_draining(&self, raw: &RawRwLock) {
         let mut queue = raw.lock_queue();
         // Relaxed: the queue lock orders the changes of phase.
-        if self.phase.load(Relaxed) == DRAINING && self.close(raw, &queue) {
+        if self.phase.load(Relaxed) == DRAINING && self.close(raw, &queue) == Readers::Gone {
             raw.settle_if_queued(&mut queue);
         }
     }
@@ -207,30 +229,36 @@ impl Slots {
         // Relaxed, with no partner: a hint. It is the slots' read hold that keeps a writer out.
         if self.phase.load(Relaxed) != CLOSED {
             let mut queue = raw.lock_queue();
-            if self.close(raw, &queue) {
+            if self.close(raw, &queue) == Readers::Gone {
                 raw.settle_if_queued(&mut queue);
             }
         }
     }
 
-    /// Turns new readers away, and gives up the slots' read hold if all are empty. Returns whether
-    /// the slots are closed. The caller goes on to settle the queue.
-    pub(super) fn close(&self, raw: &RawRwLock, queue: &Queue) -> bool {
+    /// Turns new readers away, and gives up the slots' read hold if all are empty. The caller goes
+    /// on to settle the queue.
+    pub(super) fn close(&self, raw: &RawRwLock, queue: &Queue) -> Readers {
         // Relaxed, here and below: the queue lock orders the changes of phase.
         if self.phase.load(Relaxed) == CLOSED {
-            return true;
+            return Readers::Gone;
         }
         self.phase.store(DRAINING, Relaxed);
-        // Pairs with `claim` and the load in `enter`.
+        // Pairs with `claim` and the load in `enter`, and with the fence in `leave`.
         fence(SeqCst);
-        let mut slots = self.lines.iter().flat_map(|line| &line.0);
-        // Acquire: pairs with the store in `leave`.
-        let is_drained = slots.all(|slot| slot.load(Acquire) == EMPTY);
-        if is_drained {
+        let mut readers = Readers::Gone;
+        for slot in self.lines.iter().flat_map(|line| &line.0) {
+            // Acquire: pairs with the store in `leave`.
+            match slot.load(Acquire) {
+                EMPTY => {}
+                FENCES.. => readers = Readers::WillReport,
+                _ => return Readers::MayLeaveUnseen,
+            }
+        }
+        if readers == Readers::Gone {
             self.phase.store(CLOSED, Relaxed);
             raw.unlock_read_quietly(queue);
         }
-        is_drained
+        readers
     }
 }
 
@@ -248,7 +276,7 @@ fn fresh_tag() -> u32 {
     static NEXT: AtomicU32 = AtomicU32::new(1);
     #[cfg(loom)]
     loom::lazy_static!(static ref NEXT: std::sync::atomic::AtomicU32 = 1.into(););
-    NEXT.fetch_add(1, Relaxed).max(1)
+    (NEXT.fetch_add(1, Relaxed) & !FENCES).max(1)
 }
 
 #[cfg(all(test, not(loom)))]

@@ -2,7 +2,7 @@
 
 use sync_primitives::wait_queue::{Key, Lane, Protocol, Queue, Step, Turn};
 
-use super::slots::{Slot, Slots};
+use super::slots::{Readers, Slot, Slots};
 use crate::raw::{Acquire, Mode, RawRwLock};
 
 /// A wait to read or to write. It gives a slot if it took one, and otherwise holds the raw lock.
@@ -43,7 +43,7 @@ impl<'a, const WRITES: bool> Protocol for Enter<'a, WRITES> {
         if WRITES {
             self.slots.close_unqueued(self.raw);
             self.inner.try_now(turn).map(|()| None)
-        } else if let Some(slot) = self.slots.enter(self.raw) {
+        } else if let Some(slot) = self.slots.enter(self.raw, turn) {
             Some(Some(slot))
         } else {
             try_read_without_slot(self.raw, self.slots, turn).map(|()| None)
@@ -69,14 +69,14 @@ impl<'a, const WRITES: bool> Protocol for Enter<'a, WRITES> {
     }
 
     fn settle(&mut self, queue: &mut Queue) {
-        // A reader leaves its slot by a plain store, and so may not see that it should report.
-        if WRITES && queue.len(self.lane()) > 0 && !self.slots.close(self.raw, queue) {
-            queue.doubt();
+        let has_writers = queue.len(Mode::Write.lane()) > 0;
+        if has_writers && self.slots.close(self.raw, queue) == Readers::MayLeaveUnseen {
+            queue.recheck();
         }
         self.inner.settle(queue);
     }
 
-    fn abandon(&mut self, queue: &mut Queue, grant: Option<usize>) {
-        self.inner.abandon(queue, grant);
+    fn accepts(&self, message: usize) -> bool {
+        self.inner.accepts(message)
     }
 }

@@ -26,8 +26,8 @@ models! {
         scene.finish(scene.visit(Read, guard), [other]);
     };
     two_writers: 1 => race::<L>(&[Thread(Read)], &[Thread(Write), Task(Write)]);
-    barriers_are_refused: 3 => {
-        model::remove_barriers();
+    a_writer_looks_until_it_sees_the_slot_empty: 3 => {
+        model::unfenced_unlocks();
         race::<L>(&[Thread(Read)], &[Thread(Write)]);
     };
 

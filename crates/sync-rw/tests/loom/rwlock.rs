@@ -33,8 +33,8 @@ models! {
         model::always_audit();
         race::<L>(&[Thread(Read), Thread(Write)], &[Task(Write)]);
     };
-    barriers_are_refused: 3 => {
-        model::refuse_barriers();
+    a_reader_looks_until_it_sees_the_unlock: 3 => {
+        model::unfenced_unlocks();
         race::<L>(&[Thread(Write)], &[Thread(Read)]);
     };
 
@@ -59,7 +59,7 @@ models! {
     a_downgrade_admits_a_reader: 3 => mode_changes(Read);
     a_fair_unlock_strands_nobody: 3 => fair_unlock();
     a_claim_ends_with_its_neglected_future: 2 => stale_claim();
-    a_woken_reader_leaves_while_a_newcomer_writes: 2 => the_watch_changes_lanes();
+    a_woken_reader_leaves_while_a_newcomer_writes: 2 => the_recheck_changes_lanes();
     overdue_writers_stop_readers_behind_a_crowd: 0 => writers_behind_a_crowd();
     a_queued_writer_follows_one_that_overtook_a_crowd: 0 => assert_eq!(wakes_of_a_writer_behind_a_crowd(), [0, 1]);
     no_writer_follows_past_a_crowd_that_an_audit_finds_overdue: 0 => {
@@ -92,7 +92,8 @@ fn writers_behind_a_crowd() {
 /// Counts them after the holder has left, and after a newcomer has.
 fn wakes_of_a_writer_behind_a_crowd() -> [usize; 2] {
     let scene = Scene::<L>::new();
-    let holder = scene.take(Write);
+    // A task's hold, behind which nobody is woken to look again.
+    let holder = block_on(scene.lock.future(Write));
     let _readers = [Read; 2].map(|mode| queued(&scene, mode));
     let (task, mut writer) = (CountingWaker::new(), scene.lock.future(Write));
     assert!(task.poll(writer.as_mut()).is_pending());
@@ -106,10 +107,10 @@ fn wakes_of_a_writer_behind_a_crowd() -> [usize; 2] {
 /// lent the wait of an upgradable reader in that crowd.
 fn does_a_writer_follow(meanwhile: fn(&mut Wait<'_>)) -> bool {
     let scene = Scene::<L>::new();
-    let holder = scene.take(Write);
+    let holder = block_on(scene.lock.future(Write));
     let mut crowd = [Upgradable, Read, Read].map(|mode| queued(&scene, mode));
     drop(holder);
-    let newcomer = scene.lock.try_write().expect("a crowd has no claim yet");
+    let newcomer = block_on(scene.lock.future(Write));
     let (task, mut writer) = (CountingWaker::new(), scene.lock.future(Write));
     assert!(task.poll(writer.as_mut()).is_pending());
     meanwhile(&mut crowd[0]);
@@ -169,7 +170,7 @@ fn stale_claim() {
 }
 
 /// The writer sleeps behind a woken reader, so only that reader's leaving makes it anyone's duty.
-fn the_watch_changes_lanes() {
+fn the_recheck_changes_lanes() {
     let scene = Scene::<L>::new();
     let holder = scene.take(Write);
     // For one reader alone the lock would be kept, and the newcomer would never get in.

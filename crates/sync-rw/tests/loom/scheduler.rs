@@ -69,8 +69,8 @@ models! {
         assert_eq!(count.read(&pair).join().unwrap(), 1);
     };
     a_job_sees_what_came_before_it_was_submitted: 1 => {
-        // The light barrier of the unlock before it would otherwise publish the job.
-        model::remove_barriers();
+        // The fence of the unlock before it would otherwise publish the job.
+        model::unfenced_unlocks();
         let (pair, count) = (SchedulerPair::new(1), Count::new());
         assert_eq!(count.read(&pair).join().unwrap(), 0);
     };

@@ -77,38 +77,13 @@ impl Subject for Owned {
 
 hazard_suite!(owned_hazards, Owned, Exclusive);
 
-/// A thread unlocks with a plain store, and counts on waiters to call `membarrier`.
-#[test]
-fn it_works_in_a_sandbox_that_refuses_membarrier() {
-    in_own_process(|| {
-        or_not_run!(os::refuse_membarrier());
-        let suite = Suite::of::<Borrowed>(Kind::Exclusive, true);
-        rows::abandoned_by_drop(&suite);
-        rows::abandoned_by_token(&suite);
-        rows::neglected_before_a_thread(&suite);
-        rows::neglected_before_another_task(&suite);
-        rows::timeout_is_never_early(&suite);
-        rows::timeout_races_release(&suite);
-        rows::thread_does_not_starve(&suite);
-        rows::task_does_not_starve(&suite);
-        rows::under_tokio_multi_thread(&suite);
-        rows::under_no_runtime(&suite);
-        rows::sleeper_uses_no_cpu(&suite);
-    });
-}
-
 #[test]
 fn the_timer_thread_never_starts_for_threads() {
     in_own_process(|| {
         let threads = or_not_run!(os::ThreadProbe::all()).len();
         let suite = Suite::of::<Borrowed>(Kind::Exclusive, false);
-        for is_sandboxed in [false, true] {
-            if is_sandboxed {
-                or_not_run!(os::refuse_membarrier());
-            }
-            rows::timeout_races_release(&suite);
-            rows::thread_does_not_starve(&suite);
-            testkit::wait_until(|| os::ThreadProbe::all().unwrap().len() == threads);
-        }
+        rows::timeout_races_release(&suite);
+        rows::thread_does_not_starve(&suite);
+        testkit::wait_until(|| os::ThreadProbe::all().unwrap().len() == threads);
     });
 }

@@ -3,16 +3,16 @@
 use std::{
     cell::Cell,
     panic::Location,
+    sync::atomic::{AtomicUsize, Ordering::Relaxed},
     task::Waker,
     time::{Duration, Instant},
 };
 
 use super::store::Digest;
 use crate::{
-    ThreadWaker,
-    contain::contain,
-    hooks::{Access, Kind},
-    thread_id,
+    park::ThreadWaker,
+    support::kinds::{Access, Kind},
+    sys::{contain::contain, thread_id},
 };
 
 pub(crate) type Place = &'static Location<'static>;
@@ -128,14 +128,18 @@ const LONGEST_NAME: usize = 63;
 #[derive(Clone, Copy)]
 pub(crate) struct Actor {
     pub(crate) thread: usize,
+    /// Counts up from 1, for people to read.
+    pub(crate) ordinal: usize,
     name: [u8; LONGEST_NAME],
     name_len: u8,
 }
 
+static THREADS: AtomicUsize = AtomicUsize::new(0);
+
 thread_local! {
     // It has no destructor, so it can still be read from those of other thread-locals.
     static ACTOR: Cell<Actor> = const {
-        Cell::new(Actor { thread: 0, name: [0; LONGEST_NAME], name_len: 0 })
+        Cell::new(Actor { thread: 0, ordinal: 0, name: [0; LONGEST_NAME], name_len: 0 })
     };
 }
 
@@ -157,6 +161,8 @@ impl Actor {
     fn learn_name() {
         let mut actor = ACTOR.get();
         actor.thread = thread_id::current().get();
+        // Relaxed, with no partner: it only counts.
+        actor.ordinal = THREADS.fetch_add(1, Relaxed) + 1;
         ACTOR.set(actor);
         // `current` panics in a foreign destructor that runs after all of std's.
         contain(|| {

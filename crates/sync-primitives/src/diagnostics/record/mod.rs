@@ -16,7 +16,10 @@ pub(super) use facts::{Hold, Place, Tally, Wait};
 pub(crate) use orders::is_checking_order;
 use store::{List, Map, Slab, Stub, scatter};
 
-use crate::{SpinLock, SpinLockGuard, thread_id};
+use crate::{
+    park::word_lock::{WordGuard, WordLock},
+    sys::{clock, thread_id},
+};
 
 const SHARDS: usize = 64;
 /// How many holds, and how many waits, a shard keeps.
@@ -29,9 +32,8 @@ struct Shard {
     tallies: Map<Site, Tally>,
 }
 
-/// Spin locks, whose unlock is a plain store: each hold takes one twice, and seldom meets a rival.
-static RECORD: [SpinLock<Shard>; SHARDS] = [const {
-    SpinLock::new(Shard {
+static RECORD: [WordLock<Shard>; SHARDS] = [const {
+    WordLock::new(Shard {
         holds: Slab::new(),
         waits: Slab::new(),
         tallies: Map::new(),
@@ -57,7 +59,7 @@ impl Ticket {
     };
 
     #[inline]
-    fn lock(self) -> SpinLockGuard<'static, Shard> {
+    fn lock(self) -> WordGuard<'static, Shard> {
         RECORD[self.shard % SHARDS].lock()
     }
 }
@@ -71,7 +73,7 @@ pub(crate) fn count(request: &Request) {
 #[inline]
 pub(crate) fn begin_hold(request: &Request, thread: usize) -> Ticket {
     Actor::introduce();
-    let since = Instant::now();
+    let since = clock::now();
     let index = shard_of(request.manner, thread);
     let mut shard = RECORD[index].lock();
     let tally = shard.tallies.get_or_insert(request.site, Tally::default);
@@ -90,7 +92,7 @@ pub(crate) fn amend_hold(ticket: Ticket, amend: impl FnOnce(&mut Hold)) {
 }
 
 pub(crate) fn end_hold(ticket: Ticket) {
-    let now = Instant::now();
+    let now = clock::now();
     let mut shard = ticket.lock();
     let Shard { holds, tallies, .. } = &mut *shard;
     if let Some(hold) = holds.remove(ticket.stub) {
@@ -129,7 +131,7 @@ pub(crate) struct Waiting {
 
 impl Waiting {
     pub(crate) fn begin(request: Request, is_limited: bool) -> Self {
-        let (actor, since) = (Actor::current(), Instant::now());
+        let (actor, since) = (Actor::current(), clock::now());
         let shard = shard_of(request.manner, actor.thread);
         let stub = RECORD[shard].lock().waits.insert(Wait {
             request,
@@ -161,7 +163,7 @@ impl Waiting {
 
 impl Drop for Waiting {
     fn drop(&mut self) {
-        let now = Instant::now();
+        let now = clock::now();
         let mut shard = self.ticket.lock();
         shard.waits.remove(self.ticket.stub);
         let tally = shard
@@ -179,7 +181,7 @@ impl Drop for Waiting {
 /// The holds, and the waits that only a release can end, as they all were at one instant.
 pub(super) fn snapshot() -> (Vec<Hold>, Vec<(Ticket, Wait)>) {
     let (mut holds, mut waits) = (List::new(), List::new());
-    let shards = RECORD.each_ref().map(SpinLock::lock);
+    let shards = RECORD.each_ref().map(WordLock::lock);
     for (index, shard) in shards.iter().enumerate() {
         holds.extend(shard.holds.iter().map(|(_, hold)| *hold));
         let endless = shard.waits.iter().filter(|(_, wait)| !wait.is_limited);

@@ -9,7 +9,7 @@ use super::{
     Request,
     store::{Digest, List, Map},
 };
-use crate::word_lock::WordLock;
+use crate::park::word_lock::WordLock;
 
 /// How many pairs make a generation. A pair that two generations have not seen is forgotten.
 const GENERATION: usize = 8192;

@@ -6,7 +6,7 @@ use std::{
 };
 
 use super::{Actor, Request, store::List};
-use crate::word_lock::WordLock;
+use crate::park::word_lock::WordLock;
 
 const MOST_SPANS: usize = 1 << 16;
 

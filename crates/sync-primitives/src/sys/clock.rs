@@ -1,0 +1,60 @@
+//! The monotonic clock, which a loom model advances by hand.
+
+use std::time::Duration;
+#[cfg(not(loom))]
+use std::time::Instant;
+
+#[cfg(loom)]
+pub(crate) use super::stand_ins::now;
+
+#[cfg(not(loom))]
+#[inline]
+pub(crate) fn now() -> Instant {
+    if super::IS_BARE {
+        panic!(
+            "time limits, `cancel_after` and diagnostics need a clock, and this target has none"
+        );
+    }
+    Instant::now()
+}
+
+/// A moment, in four bytes, for the contention policy and never for a time limit.
+///
+/// It counts microseconds and wraps every 71 minutes, so something very old can briefly seem new.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Stamp(u32);
+
+impl Stamp {
+    #[cfg(not(loom))]
+    pub(crate) fn now() -> Self {
+        use std::sync::{
+            OnceLock,
+            atomic::{AtomicU32, Ordering::Relaxed},
+        };
+        static START: OnceLock<Instant> = OnceLock::new();
+        static READINGS: AtomicU32 = AtomicU32::new(0);
+
+        if super::IS_BARE {
+            // Without a clock, time passes as it is asked for. Relaxed, with no partner: a count.
+            return Self(READINGS.fetch_add(100, Relaxed));
+        }
+        Self::default() + START.get_or_init(Instant::now).elapsed()
+    }
+
+    #[cfg(loom)]
+    pub(crate) fn now() -> Self {
+        Self::default() + super::stand_ins::SWITCHES.get().time_passed
+    }
+
+    pub(crate) fn since(self, earlier: Self) -> Duration {
+        Duration::from_micros(self.0.wrapping_sub(earlier.0).into())
+    }
+}
+
+impl std::ops::Add<Duration> for Stamp {
+    type Output = Self;
+
+    fn add(self, time: Duration) -> Self {
+        Self(self.0.wrapping_add(time.as_micros() as u32))
+    }
+}
