@@ -70,7 +70,9 @@ pub use stack::ConcurrentStack;
 pub use std_traits::{BagIntoIter, QueueIntoIter, StackIntoIter};
 #[cfg(all(feature = "diagnostics", not(loom)))]
 pub use sync_primitives::diagnostics;
-pub use sync_primitives::{CancellationToken, WaitError, WaitLimit, block_on, within};
+pub use sync_primitives::{
+    CancellationToken, WaitError, WaitLimit, block_on, stop_timer_thread, within,
+};
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

@@ -46,8 +46,8 @@ pub use semaphore::{OwnedPermit, Permit, ReleaseError, Semaphore};
 #[cfg(all(feature = "diagnostics", not(loom)))]
 pub use sync_primitives::diagnostics;
 pub use sync_primitives::{
-    CancellationToken, Lock, WaitError, WaitLimit, Waitable, block_on, wait_any, wait_any_async,
-    within,
+    CancellationToken, Lock, WaitError, WaitLimit, Waitable, block_on, stop_timer_thread, wait_any,
+    wait_any_async, within,
 };
 
 #[cfg(doctest)]

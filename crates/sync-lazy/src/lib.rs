@@ -70,7 +70,8 @@ pub use race_lazy::RaceLazy;
 #[cfg(all(feature = "diagnostics", not(loom)))]
 pub use sync_primitives::diagnostics;
 pub use sync_primitives::{
-    CancellationToken, WaitError, WaitLimit, Waitable, block_on, wait_any, wait_any_async, within,
+    CancellationToken, WaitError, WaitLimit, Waitable, block_on, stop_timer_thread, wait_any,
+    wait_any_async, within,
 };
 
 #[cfg(doctest)]

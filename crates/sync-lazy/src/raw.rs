@@ -177,7 +177,7 @@ impl Protocol for Contend<'_> {
     fn try_now(&mut self, _: Turn) -> Option<Outcome> {
         let once = self.once;
         once.claim(RESERVED).or_else(|| {
-            // A reservation outlives a future that the patrol has set aside. Relaxed: a hint.
+            // A reservation outlives a neglected future. Relaxed: a hint.
             if once.state.load(Relaxed) & (CLAIMED | RESERVED) != RESERVED {
                 return None;
             }

@@ -67,7 +67,9 @@ pub use rwlock::{
 pub use scheduler::{Job, JobHandle, Join, SchedulerPair};
 #[cfg(all(feature = "diagnostics", not(loom)))]
 pub use sync_primitives::diagnostics;
-pub use sync_primitives::{CancellationToken, Lock, WaitError, WaitLimit, block_on, within};
+pub use sync_primitives::{
+    CancellationToken, Lock, WaitError, WaitLimit, block_on, stop_timer_thread, within,
+};
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

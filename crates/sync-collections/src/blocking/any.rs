@@ -1,5 +1,6 @@
 //! Adding to, and taking from, whichever of several collections is ready first.
 
+use sync_primitives::budget;
 use sync_primitives::{WaitLimit, wait_queue};
 
 use super::BlockingCollection;
@@ -187,6 +188,7 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
         collections: &[&Self],
         operation: &mut E,
     ) -> Outcome<E::Output> {
+        budget::spend().await;
         let (mut round, mut pass) = (0, None);
         loop {
             let open = match Self::scan(collections, operation, pass) {

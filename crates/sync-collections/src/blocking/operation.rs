@@ -1,5 +1,6 @@
 //! The forms of waiting, written once for adding and taking.
 
+use sync_primitives::budget;
 use sync_primitives::wait_queue;
 use sync_primitives::{WaitLimit, within};
 
@@ -152,6 +153,7 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
         &self,
         operation: &mut E,
     ) -> Result<E::Output, Failure> {
+        budget::spend().await;
         let mut round = 0;
         loop {
             let outcome = if round == 0 {

@@ -110,14 +110,14 @@ impl<'a, T, S> Side<'a, T, S> {
         let word = self.word.0.load(Relaxed);
         // Sleepers too: if newcomers use each unit before its supplier looks, none is ever nudged.
         if word & (ASLEEP | WAKING) != 0 && wait_queue::audit_due() {
-            let mut queue = wait_queue::lock(self.key());
+            let mut queue = wait_queue::lock_to_wake(self.key());
             let reservation = queue.is_overdue(WAITERS).then_some(true);
             self.settle(&mut queue, reservation);
         }
         if spoken_for(word) == 0 || self.has_spare() {
             return true;
         }
-        // A reservation outlives a future that the patrol has set aside.
+        // A reservation outlives a neglected future.
         word & RESERVED != 0 && self.supply() != Some(0) && {
             self.wake_all_who_can();
             self.has_spare()

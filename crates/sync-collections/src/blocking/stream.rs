@@ -5,6 +5,7 @@ use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
 use futures_core::{FusedStream, Stream};
+use sync_primitives::budget;
 use sync_primitives::wait_queue::{self, Wait};
 
 use super::BlockingCollection;
@@ -67,6 +68,7 @@ impl<T, S: ProducerConsumer<T>> Stream for ConsumeStream<'_, T, S> {
                 slot.set(None);
                 Take.attempt(this.collection)
             } else {
+                ready!(budget::poll_spend(cx));
                 Take.try_now(this.collection)
             };
             if !is_blocked(&outcome) {

@@ -177,7 +177,7 @@ fn a_neglected_future_holds_nobody_up() {
         let mut neglected = Box::pin(scene.cell.get_or_init_async(|| ready(scene.build())));
         assert!(poll_once(holder.as_mut()).is_pending());
         assert!(poll_once(neglected.as_mut()).is_pending());
-        // Queued before the release, so that the patrol has been called for when time passes.
+        // Queued before the release, so that the queue is watched when time passes.
         let shared = Arc::clone(&scene);
         let mut waiter = Box::pin(async move {
             let init = || ready(shared.build());

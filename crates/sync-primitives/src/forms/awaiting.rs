@@ -76,7 +76,7 @@ impl<P: Protocol> Future for Wait<P> {
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<P::Output> {
         let mut waiter = self.project().waiter;
         // One that has been woken must not stand aside, since others wait for it.
-        let is_exempt = cfg!(feature = "tokio") && waiter.as_mut().has_queued();
+        let is_exempt = budget::IS_HONOURED && waiter.as_mut().has_queued();
         let poll = |cx: &mut Context<'_>| waiter.poll_as(Party::Task, cx.waker(), &mut None);
         if is_exempt {
             poll(cx)
@@ -117,7 +117,7 @@ impl<P: Protocol> Future for First<P> {
             .expect("a wait was polled after it had finished");
         let mut found = None;
         if !*this.has_tried {
-            ready!(budget::charge(cx, |_| Poll::Ready(())));
+            ready!(budget::poll_spend(cx));
             *this.has_tried = true;
             found = group
                 .as_mut()

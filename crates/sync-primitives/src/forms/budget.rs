@@ -11,9 +11,15 @@ use std::{
 #[cfg(all(feature = "tokio", not(loom)))]
 use tokio::task::coop;
 
+/// Whether the feature is on.
+pub const IS_HONOURED: bool = cfg!(all(feature = "tokio", not(loom)));
+
 /// Runs `poll`, and charges the task if that is ready. A task that has nothing left yields instead.
 #[inline(always)]
-pub fn charge<T>(cx: &mut Context<'_>, poll: impl FnOnce(&mut Context<'_>) -> Poll<T>) -> Poll<T> {
+pub(crate) fn charge<T>(
+    cx: &mut Context<'_>,
+    poll: impl FnOnce(&mut Context<'_>) -> Poll<T>,
+) -> Poll<T> {
     #[cfg(all(feature = "tokio", not(loom)))]
     let deposit = std::task::ready!(coop::poll_proceed(cx));
     let polled = poll(cx);
@@ -24,10 +30,16 @@ pub fn charge<T>(cx: &mut Context<'_>, poll: impl FnOnce(&mut Context<'_>) -> Po
     polled
 }
 
-/// For an `async` form that may finish without a wait: charges the task, or first yields.
+/// For a form that may finish without a wait: charges the task, or makes it yield.
+#[inline(always)]
+pub fn poll_spend(cx: &mut Context<'_>) -> Poll<()> {
+    charge(cx, |_| Poll::Ready(()))
+}
+
+/// [`poll_spend`], as a future.
 #[inline(always)]
 pub fn spend() -> impl Future<Output = ()> {
-    std::future::poll_fn(|cx| charge(cx, |_| Poll::Ready(())))
+    std::future::poll_fn(poll_spend)
 }
 
 /// Pending, with the task scheduled again, if it has nothing left. It charges nothing.

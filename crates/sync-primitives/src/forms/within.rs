@@ -109,7 +109,7 @@ impl<F: Future<Output = T>, T> Future for Within<'_, F, T> {
             .as_pin_mut()
             .expect("`within` was polled after it had finished");
         // An empty budget must not use up the one try that every limit allows.
-        if cfg!(feature = "tokio") && std::mem::take(this.is_new) {
+        if budget::IS_HONOURED && std::mem::take(this.is_new) {
             std::task::ready!(budget::poll_left(cx));
         }
         let outcome = if this.limit.is_cancelled() {

@@ -352,6 +352,10 @@ impl<'a, P: Protocol> Steps<'a, P> {
         let node = self.node;
         let mut queue = lock_to_wake(node.key);
         let was_asleep = queue.claim(node) == State::Asleep;
+        if was_asleep && queue.line.watch.pinged == Pinged::Fronts {
+            // It may be the one whose answer the watch waits for.
+            queue.line.watch.pinged = Pinged::Nobody;
+        }
         let grant = self.unlist(&mut queue);
         if node.stage.get() == Stage::New || (can_use_grant && grant.is_some()) {
             self.end(&mut queue, false);

@@ -296,7 +296,7 @@ fn one_upgrader_at_most_follows_another_past_an_overdue_writer() {
 #[test]
 fn unlock_fair_lets_no_newcomer_in_first() {
     let lock = RwLock::new(());
-    // The patrol rightly lets newcomers in if this thread is held up for long.
+    // Newcomers rightly get in if this thread is held up for long.
     let assert_kept =
         |got_in: bool| assert!(!got_in || lock.waiting_readers() + lock.waiting_writers() == 0);
 
