@@ -87,13 +87,16 @@ impl RawOnce {
     fn leave(&self, flips: u8) {
         // Release: pairs with the load in `is_done`, and the updates in `claim` and `settle_with`.
         if self.state.fetch_xor(flips, Release) & AWAITED != 0 {
-            self.lock_and_settle();
+            self.wake_next();
         }
     }
 
+    /// A nudged waiter that has yet to run cannot ask for its turn, so now and then this asks for it.
     #[cold]
-    fn lock_and_settle(&self) {
-        self.settle_with(&mut wait_queue::lock(self.key()), None);
+    fn wake_next(&self) {
+        let mut queue = wait_queue::lock_to_wake(self.key());
+        let is_overdue = wait_queue::audit_due() && queue.audit(CANDIDATES);
+        self.settle_with(&mut queue, is_overdue.then_some(true));
     }
 
     /// Claims the cell, unless that is pointless or one of the flags in `unless` is set.
@@ -181,7 +184,7 @@ impl Protocol for Contend<'_> {
             if once.state.load(Relaxed) & (CLAIMED | RESERVED) != RESERVED {
                 return None;
             }
-            once.lock_and_settle();
+            once.settle_with(&mut wait_queue::lock(once.key()), None);
             once.claim(RESERVED)
         })
     }
@@ -206,6 +209,10 @@ impl Protocol for Contend<'_> {
 
     fn settle(&mut self, queue: &mut Queue) {
         self.once.settle_with(queue, self.reservation.take());
+    }
+
+    fn accepts(&self, _: usize) -> bool {
+        self.once.is_done()
     }
 
     fn granted(&mut self, _: usize) -> Outcome {

@@ -96,10 +96,9 @@ impl<T, F> Slot<T, F> {
         self.once().is_done().then(|| unsafe { self.value() })
     }
 
-    /// The value, after a wait for it. A grant proves nothing: safe code can send one to any key.
+    /// The value, after a wait for it. It checks again, so that no soundness rests on a wake-up.
     pub(crate) fn awaited(&self) -> &T {
-        self.get()
-            .expect("a wait for an empty cell was ended through its wait queue")
+        self.get().expect("a wait ends only once the cell is full")
     }
 
     #[inline]

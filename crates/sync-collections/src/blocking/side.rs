@@ -117,9 +117,9 @@ impl<'a, T, S> Side<'a, T, S> {
         if spoken_for(word) == 0 || self.has_spare() {
             return true;
         }
-        // A reservation outlives a neglected future.
+        // A reservation outlives a neglected future, which `lock` sets aside.
         word & RESERVED != 0 && self.supply() != Some(0) && {
-            self.wake_all_who_can();
+            self.settle(&mut wait_queue::lock(self.key()), None);
             self.has_spare()
         }
     }
@@ -167,7 +167,7 @@ impl<'a, T, S> Side<'a, T, S> {
     /// To be called after any other change to the supply.
     #[cold]
     pub(super) fn wake_all_who_can(self) {
-        self.settle(&mut wait_queue::lock(self.key()), None);
+        self.settle(&mut wait_queue::lock_to_wake(self.key()), None);
     }
 
     /// Records the queue in the flags, and nudges whoever can go on. `reservation` starts or ends one.
@@ -265,6 +265,10 @@ impl<'a, T, S> Protocol for SupplyWait<'a, T, S> {
     fn expects_waiters(&self) -> bool {
         // Relaxed: the queue lock orders the flags.
         self.side.word.0.load(Relaxed) & (ASLEEP | WAKING) != 0
+    }
+
+    fn accepts(&self, _: usize) -> bool {
+        false
     }
 
     fn attempt(&mut self, queue: &mut Queue, turn: Turn) -> Step<Pass<'a>> {

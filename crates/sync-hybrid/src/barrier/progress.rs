@@ -65,7 +65,7 @@ impl Progress {
 
     #[cold]
     pub(super) fn release_waiters(&self) {
-        self.settle(&mut wait_queue::lock(self.key()));
+        self.settle(&mut wait_queue::lock_to_wake(self.key()));
     }
 
     /// The wait for `phase` to end, to pass to any of the forms in `wait_queue`.
@@ -165,6 +165,10 @@ impl Protocol for EndOf<'_> {
 
     fn settle(&mut self, queue: &mut Queue) {
         self.progress.settle(queue);
+    }
+
+    fn accepts(&self, _: usize) -> bool {
+        self.progress.ended() > self.phase
     }
 
     fn granted(&mut self, _: usize) {}

@@ -77,7 +77,7 @@ impl RawCondvar {
 
     #[inline(never)]
     fn notify(&self, whom: usize) {
-        self.notify_in(&mut wait_queue::lock(self.key()), whom);
+        self.notify_in(&mut wait_queue::lock_to_wake(self.key()), whom);
     }
 
     fn notify_in(&self, queue: &mut Queue, whom: usize) {
@@ -138,6 +138,10 @@ impl<G> Protocol for Notified<'_, G> {
 
     fn linger(&self) -> Spin {
         LINGER
+    }
+
+    fn accepts(&self, message: usize) -> bool {
+        message == ONE || message == ALL
     }
 
     fn granted(&mut self, message: usize) -> WasOnlyOne {

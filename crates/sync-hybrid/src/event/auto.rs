@@ -143,7 +143,7 @@ impl RawEvent {
 
     #[cold]
     fn set_through_queue(&self, epoch: usize) {
-        let mut queue = wait_queue::lock(self.key());
+        let mut queue = wait_queue::lock_to_wake(self.key());
         self.deliver(&mut queue, epoch);
         self.settle(&mut queue);
     }

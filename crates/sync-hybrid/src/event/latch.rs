@@ -160,7 +160,7 @@ impl Latch {
         let (mut queue, mut pauses) = (None, if cfg!(any(loom, miri)) { 0 } else { 64 });
         let count = loop {
             match miss {
-                Miss::NeedsQueue => queue = Some(wait_queue::lock(self.key())),
+                Miss::NeedsQueue => queue = Some(wait_queue::lock_to_wake(self.key())),
                 // Leaves the cache line to the winner for a run of changes.
                 Miss::LostRace => {
                     (0..pauses).for_each(|_| spin_loop());
@@ -277,6 +277,10 @@ impl Protocol for Opened<'_> {
 
     fn settle(&mut self, queue: &mut Queue) {
         Signal::settle(self.latch, queue);
+    }
+
+    fn accepts(&self, message: usize) -> bool {
+        Signal::accepts(self.latch, message)
     }
 
     fn granted(&mut self, _: usize) {}

@@ -10,6 +10,7 @@ use std::{
 use loom::thread;
 use sync_hybrid::{Condvar, Mutex, block_on};
 use sync_primitives::model::{self, check, check_bounded};
+use sync_primitives::wait_queue::{self, Key, Lane};
 use testkit::poll_once;
 
 #[derive(Default)]
@@ -105,7 +106,7 @@ fn a_notification_that_races_a_timeout_reaches_exactly_one() {
             assert!(!is_done());
             model::advance(time);
             this.changed.notify_one();
-            sync_primitives::wait_queue::waiters_on(&this.changed) > 0
+            wait_queue::waiters_on(&this.changed) > 0
         });
         let (guard, result) = shared.changed.wait_within(guard, deadline);
         drop(guard);
@@ -128,4 +129,21 @@ fn a_future_dropped_while_it_waits_for_the_mutex_passes_its_notification_on() {
         drop((first, ready));
         waiter.join().unwrap();
     });
+}
+
+#[test]
+fn a_notification_is_not_lost_to_a_stray_grant() {
+    for waiter in [Shared::as_thread, Shared::as_task] {
+        check(move || {
+            let shared = Arc::<Shared>::default();
+            let waiter = shared.spawn(waiter);
+            let mut ready = shared.ready.lock();
+            // Its state is its only field.
+            wait_queue::lock(Key::of(&shared.changed)).grant(Lane::FIRST, 0);
+            *ready = true;
+            shared.changed.notify_one();
+            drop(ready);
+            waiter.join().unwrap();
+        });
+    }
 }

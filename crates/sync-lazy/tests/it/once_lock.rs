@@ -296,9 +296,9 @@ fn a_grant_from_outside_never_exposes_an_empty_cell() {
     let mut waiter = Box::pin(cell.get_or_init_async(|| ready(1)));
     assert!(poll_once(waiter.as_mut()).is_pending());
     assert!(wait_queue::lock(cell.as_signal().key()).grant(Lane::FIRST, 0));
-    assert_panics("an empty cell", || poll_once(waiter.as_mut()));
+    assert!(poll_once(waiter.as_mut()).is_pending());
     drop(initializer);
-    assert_eq!(cell.set(2), Ok(()));
+    assert_eq!(poll_once(waiter.as_mut()), Poll::Ready(&1));
 }
 
 #[test]

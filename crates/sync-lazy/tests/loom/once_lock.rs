@@ -196,6 +196,17 @@ fn a_neglected_future_holds_nobody_up() {
 }
 
 #[test]
+fn a_turn_that_an_audit_keeps_for_a_waiter_ends_with_it() {
+    check(|| {
+        sync_primitives::model::always_audit();
+        let scene = scene();
+        let waiter = spawn(&scene, Scene::fail);
+        assert!(scene.fail() && scene.fail() && waiter.join().unwrap());
+        assert_eq!(scene.init(), 4);
+    });
+}
+
+#[test]
 fn a_waiter_that_gives_up_passes_its_turn_on() {
     for by_token in [false, true] {
         check_bounded(1, move || {

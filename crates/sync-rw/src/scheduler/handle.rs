@@ -174,12 +174,13 @@ impl<R> Protocol for Joining<R> {
         Signal::settle(self.done(), queue);
     }
 
+    fn accepts(&self, _: usize) -> bool {
+        self.done().try_take()
+    }
+
     fn granted(&mut self, _: usize) -> Self::Output {
-        // Any safe code can grant on any key.
-        assert!(
-            self.done().try_take(),
-            "a join was granted by something other than its job"
-        );
+        // Checked again, so that no soundness rests on a wake-up.
+        assert!(self.done().try_take(), "a join ends only with its job");
         // SAFETY: `done` is open, so the promise has finished with it, and this is the only handle.
         let result = self.0.0.result.with_mut(|slot| unsafe { (*slot).take() });
         result.unwrap_or_else(|| Err(Box::new("the pool dropped the job without running it")))
@@ -228,10 +229,10 @@ impl<R> fmt::Debug for Join<R> {
 
 #[cfg(all(test, not(loom)))]
 mod tests {
-    use std::pin::pin;
+    use std::{pin::pin, task::Poll};
 
     use sync_primitives::wait_queue::{self, Lane, Signal};
-    use testkit::{assert_panics, poll_once};
+    use testkit::poll_once;
 
     #[test]
     fn a_stray_grant_does_not_reach_the_result() {
@@ -239,6 +240,8 @@ mod tests {
         let mut join = pin!(handle.join_async());
         assert!(poll_once(join.as_mut()).is_pending());
         assert!(wait_queue::lock(promise.0.done.key()).grant(Lane::FIRST, 0));
-        assert_panics("other than its job", || poll_once(join));
+        assert!(poll_once(join.as_mut()).is_pending());
+        promise.keep(Ok(7));
+        assert!(matches!(poll_once(join), Poll::Ready(Ok(7))));
     }
 }

@@ -21,7 +21,7 @@ impl Latch {
     pub(super) fn open(&self) {
         // Release: pairs with the `Acquire` in `has` and in `settle`.
         if self.0.fetch_or(OPEN, Release) & AWAITED != 0 {
-            wait_queue::lock(self.key()).grant_all(Lane::FIRST, 0);
+            wait_queue::lock_to_wake(self.key()).grant_all(Lane::FIRST, 0);
         }
     }
 

@@ -71,7 +71,7 @@ impl Shared {
     fn issue(&self, tickets: usize) {
         // Release: pairs with the exchange in `try_take`, so that the worker finds the job.
         if self.state.fetch_add(tickets * ONE_TICKET, Release) & AWAITED != 0 {
-            self.settle(&mut wait_queue::lock(self.key()));
+            self.settle(&mut wait_queue::lock_to_wake(self.key()));
         }
     }
 
@@ -115,5 +115,24 @@ impl Signal for Shared {
             let tickets = self.state.fetch_or(AWAITED, Relaxed) / ONE_TICKET;
             while queue.woken(Lane::FIRST) < tickets && queue.nudge(Lane::FIRST) {}
         }
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stray_grant_does_not_stop_a_worker() {
+        let _watchdog = testkit::watchdog();
+        let (pool, mut workers) = Pool::start(1);
+        let worker = workers.remove(0);
+        let grant = || wait_queue::lock(pool.shared.key()).grant(Lane::FIRST, 0);
+        for _ in 0..2 {
+            testkit::wait_until(|| grant() || worker.is_finished());
+        }
+        assert!(!worker.is_finished());
+        drop(pool);
+        worker.join().unwrap();
     }
 }

@@ -7,7 +7,7 @@ use sync_hybrid::{
     block_on, wait_any, wait_any_async,
 };
 use sync_primitives::wait_queue::waiters_on;
-use testkit::{poll_once, scaled, watchdog};
+use testkit::{hazards::Stray, poll_once, scaled, watchdog};
 
 use crate::{NEVER, await_waiters, forms::Form};
 
@@ -109,5 +109,22 @@ fn a_thread_hands_back_no_signal_that_has_been_reset() {
             assert_eq!(waiter.join().unwrap(), 0);
         });
         assert!(!a.is_set() && !b.is_set());
+    }
+}
+
+#[test]
+fn a_brief_opening_is_not_lost_to_a_stray_wake_up() {
+    for stray in Stray::ALL {
+        let event = ManualResetEvent::new(false);
+        let all: [&dyn Waitable; 1] = [&event];
+        let (mut any, mut alone) = (pin!(wait_any_async(&all)), pin!(event.wait_async()));
+        let mut poll = || (poll_once(any.as_mut()), poll_once(alone.as_mut()));
+        for _ in 0..2 {
+            assert_eq!(poll(), (Poll::Pending, Poll::Pending));
+            assert_eq!(stray.hit(&event), 2);
+        }
+        event.set();
+        event.reset();
+        assert_eq!(poll(), (Poll::Ready(0), Poll::Ready(())));
     }
 }
