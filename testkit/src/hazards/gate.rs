@@ -3,13 +3,14 @@
 use std::fmt::Debug;
 use std::pin::{Pin, pin};
 
-use super::{Subject, WaitError, WaitLimit};
+use super::{Stray, Subject, WaitError, WaitLimit};
 
 pub(super) type Inside<'a> = &'a (dyn Fn() + Sync);
 pub(super) type Wait<'a> = dyn Future<Output = ()> + Send + 'a;
 
 pub(super) trait Gate: Debug + Send + Sync {
     fn hold(&self, meanwhile: &mut dyn FnMut());
+    fn hold_within(&self, limit: WaitLimit<'_>) -> Result<(), WaitError>;
     fn wait(&self, inside: Inside<'_>);
     fn try_wait(&self, inside: Inside<'_>) -> bool;
     fn wait_within(&self, limit: WaitLimit<'_>, inside: Inside<'_>) -> Result<(), WaitError>;
@@ -17,6 +18,7 @@ pub(super) trait Gate: Debug + Send + Sync {
     /// Lends `drive` the async form without allocating.
     fn with_wait(&self, inside: Inside<'_>, drive: &mut dyn FnMut(Pin<&mut Wait<'_>>));
     fn waiters(&self) -> usize;
+    fn disturb(&self, stray: Stray) -> usize;
     /// Drops the object and builds another at its address.
     fn renew(&mut self);
 }
@@ -24,6 +26,10 @@ pub(super) trait Gate: Debug + Send + Sync {
 impl<S: Subject> Gate for S {
     fn hold(&self, meanwhile: &mut dyn FnMut()) {
         Subject::hold(self, meanwhile);
+    }
+
+    fn hold_within(&self, limit: WaitLimit<'_>) -> Result<(), WaitError> {
+        Subject::hold_within(self, limit)
     }
 
     fn wait(&self, inside: Inside<'_>) {
@@ -48,6 +54,10 @@ impl<S: Subject> Gate for S {
 
     fn waiters(&self) -> usize {
         Subject::waiters(self)
+    }
+
+    fn disturb(&self, stray: Stray) -> usize {
+        Subject::disturb(self, stray)
     }
 
     fn renew(&mut self) {

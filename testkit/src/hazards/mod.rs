@@ -86,6 +86,11 @@ pub trait Subject: Debug + Send + Sync + Sized + 'static {
         self.wait(meanwhile);
     }
 
+    /// For a [`Kind::Shared`]: waits for what [`hold`](Self::hold) takes, and gives it back.
+    fn hold_within(&self, _limit: WaitLimit<'_>) -> Result<(), WaitError> {
+        panic!("a `Shared` construct must implement `hold_within`")
+    }
+
     /// The blocking form.
     fn wait(&self, inside: impl FnOnce());
 
@@ -106,5 +111,10 @@ pub trait Subject: Debug + Send + Sync + Sized + 'static {
     /// `self`, such as behind an `Arc`. It must not allocate.
     fn waiters(&self) -> usize {
         sync_primitives::wait_queue::waiters_on(self)
+    }
+
+    /// Sends `stray` to the waiters, and returns how many it reached. Override it as `waiters`.
+    fn disturb(&self, stray: Stray) -> usize {
+        stray.hit(self)
     }
 }

@@ -107,6 +107,8 @@ macro_rules! hazard_suite {
             abandoned_by_timeout abandoned_by_token timeout_races_release
             cancelled_token_wins zero_limit_tries_once timeout_is_never_early huge_time
             stray_unpark stray_signal thread_exit debug_never_blocks one_cpu crowd_on_two_cpus
+            priority_inversion stray_wake_up_of_a_thread stray_wake_up_by_the_token
+            later_waiters_give_up
             no_allocation_without_contention no_allocation_in_steady_state
             no_system_call_without_contention sleeper_uses_no_cpu
         );
@@ -115,20 +117,24 @@ macro_rules! hazard_suite {
         $crate::hazard_suite!(@rows
             abandoned_by_drop abandoned_by_a_task_at_its_limit busy_poll leaked_waiter
             neglected_before_a_thread neglected_before_the_same_task neglected_before_another_task
-            neglected_by_the_hundred
+            neglected_by_the_hundred stray_wake_up_of_a_task
             waker_is_swapped waker_reenters waker_panics_in_clone waker_panics_in_wake_or_drop
             under_tokio_current_thread under_tokio_multi_thread under_smol under_no_runtime
         );
     };
     (@threads Exclusive) => { $crate::hazard_suite!(@rows thread_does_not_starve herd_of_threads); };
-    (@threads Shared) => { $crate::hazard_suite!(@rows thread_does_not_starve all_enter_together); };
+    (@threads Shared) => {
+        $crate::hazard_suite!(@rows thread_does_not_starve all_enter_together later_holders_give_up);
+    };
     (@threads Signal) => { $crate::hazard_suite!(@rows all_enter_together); };
     (@threads Pulse) => { $crate::hazard_suite!(@rows all_enter_together split_broadcast_to_threads); };
     (@tasks Exclusive) => {
         $crate::hazard_suite!(@tasks Shared);
-        $crate::hazard_suite!(@rows herd_of_tasks dropped_future_passes_its_wake_on);
+        $crate::hazard_suite!(@rows herd_of_tasks dropped_future_passes_its_wake_on repeatable_order);
     };
-    (@tasks Shared) => { $crate::hazard_suite!(@rows task_does_not_starve neglected_while_starving); };
+    (@tasks Shared) => {
+        $crate::hazard_suite!(@rows task_does_not_starve slow_executor neglected_while_starving);
+    };
     (@tasks Signal) => { $crate::hazard_suite!(@rows split_broadcast_to_tasks); };
     (@tasks Pulse) => { $crate::hazard_suite!(@tasks Signal); };
     (@rows $($row:ident)*) => {

@@ -13,6 +13,11 @@ fn fail(inside: impl FnOnce()) -> Result<u8, ()> {
 }
 
 impl Subject for Initializing {
+    const EXEMPT: &[(&str, &str)] = &[(
+        "repeatable_order",
+        "the row polls one task inside another, and an initializer may not ask for its own cell",
+    )];
+
     fn new() -> Self {
         Self(OnceLock::new())
     }

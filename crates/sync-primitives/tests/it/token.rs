@@ -44,6 +44,10 @@ impl Subject for Token {
     fn waiters(&self) -> usize {
         waiters(&self.0)
     }
+
+    fn disturb(&self, stray: testkit::hazards::Stray) -> usize {
+        stray.hit(sync_primitives::Waitable::as_signal(&self.0))
+    }
 }
 
 hazard_suite!(hazards, Token, Signal);

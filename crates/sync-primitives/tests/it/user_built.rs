@@ -71,6 +71,10 @@ impl Protocol for &FairLock {
         self.0.load(Relaxed) & AWAITED != 0
     }
 
+    fn accepts(&self, _: usize) -> bool {
+        false
+    }
+
     fn attempt(&mut self, _: &mut Queue, turn: Turn) -> Step<()> {
         let taken = self.try_now(turn);
         if taken.is_none() && turn.is_overdue() {

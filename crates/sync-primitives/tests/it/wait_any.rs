@@ -48,6 +48,13 @@ impl Subject for AnyOfThree {
     fn waiters(&self) -> usize {
         waiters(&self.0[2])
     }
+
+    fn disturb(&self, stray: testkit::hazards::Stray) -> usize {
+        self.0
+            .iter()
+            .map(|token| stray.hit(token.as_signal()))
+            .sum()
+    }
 }
 
 hazard_suite!(hazards, AnyOfThree, Signal);

@@ -20,6 +20,9 @@ macro_rules! subject {
                 let _guard = $hold(&self.0, &self.1);
                 meanwhile();
             }
+            fn hold_within(&self, limit: WaitLimit<'_>) -> Result<(), WaitError> {
+                self.0.write_within(limit).map(drop)
+            }
             fn wait(&self, inside: impl FnOnce()) {
                 let _guard = self.0.$block();
                 inside();

@@ -4,12 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::task::Poll;
 use std::thread::sleep;
-use std::time::Duration;
+use std::time::{Duration, Instant};
+
+use sync_primitives::CancellationToken;
 
 use super::wakers::waker_counting_wakes_from;
-use crate::hazards::Suite;
 use crate::hazards::form::{Form, Limit};
 use crate::hazards::scene::{Party, Scene};
+use crate::hazards::{Suite, WaitError};
 use crate::os::{self, ThreadProbe};
 use crate::{or_not_run, scaled, wait_until};
 
@@ -85,6 +87,96 @@ pub fn task_does_not_starve(suite: &Suite) {
         sleep(Duration::from_micros(200));
     }
     greedy.stop(party);
+    scene.assert_at_rest();
+}
+
+/// So does one whose executor comes round far later than a neglected future is waited for.
+pub fn slow_executor(suite: &Suite) {
+    const ROUND: Duration = Duration::from_millis(30);
+    const BEARABLE_POLLS: usize = 4;
+
+    let scene = suite.scene();
+    let rival = Arc::new(Greedy::default());
+    let state = Arc::clone(&rival);
+    let party = scene.spawn(move |scene| {
+        while !state.rival_got_in.load(Relaxed) {
+            scene.holding(|| {
+                state.turns.fetch_add(1, Relaxed);
+                sleep(Duration::from_millis(1));
+            });
+        }
+    });
+    wait_until(|| rival.turns() > 0);
+    let (mut task, mut polls_lost) = (scene.task(Limit::None), 0);
+    while polls_lost <= BEARABLE_POLLS {
+        let (start, turns) = (Instant::now(), rival.turns());
+        if task.poll().is_ready() {
+            break;
+        }
+        wait_until(|| task.is_woken());
+        sleep(ROUND);
+        // A task is owed no more than twice its last lateness, which a loaded machine may exceed.
+        polls_lost += usize::from(rival.turns() > turns && start.elapsed() < ROUND * 3 / 2);
+    }
+    rival.rival_got_in.store(true, Relaxed);
+    drop(task);
+    party.finish();
+    assert!(polls_lost <= BEARABLE_POLLS, "the task starved");
+    scene.assert_at_rest();
+}
+
+/// Starts `wait` with a token, and returns what cancels it and sees it fail.
+fn queue_to_give_up(
+    scene: &Scene,
+    wait: fn(&Scene, CancellationToken) -> Result<(), WaitError>,
+) -> impl FnOnce() + use<> {
+    let token = CancellationToken::new();
+    let theirs = token.clone();
+    let party = scene.queue_with(move |scene| wait(scene, theirs));
+    move || {
+        token.cancel();
+        assert_eq!(party.finish(), Err(WaitError::Cancelled));
+    }
+}
+
+/// A waiter keeps its claim while those before and after it give up and come back.
+pub fn later_waiters_give_up(suite: &Suite) {
+    let wait = |scene: &Scene, token| scene.wait(&Form::BlockWithin(Limit::Token(token)));
+    let scene = suite.scene();
+    let held = scene.hold();
+    let mut give_up = queue_to_give_up(&scene, wait);
+    let patient = scene.queue(Form::Block);
+    for _ in 0..4 {
+        std::mem::replace(&mut give_up, queue_to_give_up(&scene, wait))();
+    }
+    give_up();
+    held.release();
+    patient.assert_gets_in();
+    scene.assert_at_rest();
+}
+
+/// Behind a long sharer, a second one queues after a holder and before another. When the first
+/// holder gives up, the later one does not keep it out.
+pub fn later_holders_give_up(suite: &Suite) {
+    let hold = |scene: &Scene, token: CancellationToken| scene.gate.hold_within((&token).into());
+    let scene = suite.scene();
+    let outcome = scene.wait_and(&Form::Block, || {
+        let give_up_first = queue_to_give_up(&scene, hold);
+        // A semaphore lets small requests pass a large one at first, so it tries until it queues.
+        let is_over = Arc::new(AtomicBool::new(false));
+        let flag = Arc::clone(&is_over);
+        let sharer = scene.queue_with(move |scene| {
+            while !flag.load(Relaxed) {
+                assert_eq!(scene.wait(&Form::Block), Ok(()));
+            }
+        });
+        is_over.store(true, Relaxed);
+        let give_up_later = queue_to_give_up(&scene, hold);
+        give_up_first();
+        sharer.finish();
+        give_up_later();
+    });
+    assert_eq!(outcome, Ok(()));
     scene.assert_at_rest();
 }
 

@@ -154,3 +154,15 @@ pub fn under_smol(suite: &Suite) {
 pub fn under_no_runtime(suite: &Suite) {
     threads_and_tasks(suite, executors::no_runtime);
 }
+
+/// The try form and a brief wait return to a real-time thread, wherever it has preempted another.
+pub fn priority_inversion(suite: &Suite) {
+    crate::hazards::priority_inversion(|| {
+        let scene = suite.scene();
+        let forms = suite.forms_within(&Limit::For(Duration::from_micros(5)));
+        move || {
+            scene.try_wait();
+            forms.iter().for_each(|form| _ = scene.wait(form));
+        }
+    });
+}

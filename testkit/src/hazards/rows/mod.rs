@@ -8,6 +8,7 @@ mod lifetime;
 mod limits;
 mod load;
 mod neglect;
+mod order;
 mod stray;
 mod wakers;
 
@@ -19,5 +20,6 @@ pub use lifetime::*;
 pub use limits::*;
 pub use load::*;
 pub use neglect::*;
+pub use order::*;
 pub use stray::*;
 pub use wakers::*;

@@ -1,12 +1,15 @@
 //! Things that reach a waiting construct from outside change nothing.
 
 use std::sync::mpsc;
+use std::task::Poll;
 use std::thread;
 use std::time::Duration;
 
-use crate::hazards::Suite;
-use crate::hazards::form::{Form, Outcome};
+use sync_primitives::{CancellationToken, Waitable};
+
+use crate::hazards::form::{Form, Limit, Outcome};
 use crate::hazards::scene::{Party, Scene};
+use crate::hazards::{Stray, Suite, WaitError};
 use crate::os::ThreadProbe;
 use crate::{or_not_run, wait_until};
 
@@ -78,4 +81,70 @@ pub fn debug_never_blocks(suite: &Suite) {
     held.release();
     waiter.assert_gets_in();
     scene.assert_at_rest();
+}
+
+/// A nudge or grant under the construct's key ends no wait, and the real release is not lost even if
+/// it comes while the waiter is still getting over one.
+pub fn stray_wake_up_of_a_thread(suite: &Suite) {
+    for (stray, form) in with_each_stray(suite.forms()) {
+        let scene = suite.scene();
+        let held = scene.hold();
+        let waiter = scene.queue(form);
+        for _ in 0..3 {
+            wait_until(|| scene.gate.disturb(stray) > 0 || waiter.is_finished());
+        }
+        assert!(!waiter.is_finished(), "{stray:?} ended the wait");
+        held.release();
+        scene.gate.disturb(stray);
+        waiter.assert_gets_in();
+        scene.assert_at_rest();
+    }
+}
+
+/// The same for tasks, at each stage: asleep, woken by an earlier stray, and released.
+pub fn stray_wake_up_of_a_task(suite: &Suite) {
+    for (stray, is_polled_before_release) in with_each_stray([false, true]) {
+        let scene = suite.scene();
+        let held = scene.hold();
+        let [mut task, dropped] = [(); 2].map(|()| scene.queue_task(Limit::None));
+        let has_reached = scene.gate.disturb(stray) > 0 || task.is_woken();
+        assert!(has_reached, "override `Subject::disturb`");
+        drop(dropped);
+        assert_eq!(task.poll(), Poll::Pending, "{stray:?} ended the wait");
+        scene.gate.disturb(Stray::Nudge);
+        scene.gate.disturb(stray);
+        if is_polled_before_release {
+            assert_eq!(task.poll(), Poll::Pending, "{stray:?} ended the wait");
+        }
+        held.release();
+        scene.gate.disturb(stray);
+        assert_eq!(task.finish(), Ok(()));
+        scene.assert_at_rest();
+    }
+}
+
+/// One under the key of the wait's token cancels nothing, and the real cancellation is not lost.
+pub fn stray_wake_up_by_the_token(suite: &Suite) {
+    for (stray, index) in with_each_stray(0..suite.forms_within(&Limit::None).len()) {
+        let (scene, token) = (suite.scene(), CancellationToken::new());
+        let held = scene.hold();
+        let waiter = scene.queue(
+            suite
+                .forms_within(&Limit::Token(token.clone()))
+                .remove(index),
+        );
+        for _ in 0..3 {
+            wait_until(|| stray.hit(token.as_signal()) > 0 || waiter.is_finished());
+        }
+        assert!(!waiter.is_finished(), "{stray:?} ended the wait");
+        token.cancel();
+        assert_eq!(waiter.finish(), Err(WaitError::Cancelled));
+        held.release();
+        scene.assert_at_rest();
+    }
+}
+
+fn with_each_stray<T: Clone>(cases: impl IntoIterator<Item = T>) -> Vec<(Stray, T)> {
+    let pair_up = |case: T| Stray::ALL.map(|stray| (stray, case.clone()));
+    cases.into_iter().flat_map(pair_up).collect()
 }

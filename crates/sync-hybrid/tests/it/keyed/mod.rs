@@ -15,12 +15,18 @@ assert_not_impl_any!(OwnedKeyedMutexGuard<Rc<u8>>: Send, Sync);
 assert_not_impl_any!(KeyedMutex<std::sync::MutexGuard<'static, u8>>: Send, Sync);
 
 const KEY: u32 = 7;
+const OUT_OF_REACH: &str = "a key's lock is a `Mutex` whose address nothing outside can name";
 
 /// One key. The holder's guard is borrowed and the waiters' are owned, so both are covered.
 #[derive(Debug)]
 struct OneKey(Arc<KeyedMutex<u32>>);
 
 impl Subject for OneKey {
+    const EXEMPT: &[(&str, &str)] = &[
+        ("stray_wake_up_of_a_thread", OUT_OF_REACH),
+        ("stray_wake_up_of_a_task", OUT_OF_REACH),
+    ];
+
     fn new() -> Self {
         Self(Arc::default())
     }

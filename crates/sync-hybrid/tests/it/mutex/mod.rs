@@ -73,6 +73,10 @@ impl Subject for Owned {
     fn waiters(&self) -> usize {
         waiters_on(&*self.0)
     }
+
+    fn disturb(&self, stray: testkit::hazards::Stray) -> usize {
+        stray.hit(&*self.0)
+    }
 }
 
 hazard_suite!(owned_hazards, Owned, Exclusive);

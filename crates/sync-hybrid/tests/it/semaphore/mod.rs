@@ -63,6 +63,10 @@ impl Subject for ManyOwned {
         meanwhile();
     }
 
+    fn hold_within(&self, limit: WaitLimit<'_>) -> Result<(), WaitError> {
+        self.0.acquire_many_owned_within(41, limit).map(drop)
+    }
+
     fn wait(&self, inside: impl FnOnce()) {
         let _permit = self.0.acquire_many_owned(2);
         inside();
@@ -88,6 +92,10 @@ impl Subject for ManyOwned {
 
     fn waiters(&self) -> usize {
         waiters_on(&*self.0)
+    }
+
+    fn disturb(&self, stray: testkit::hazards::Stray) -> usize {
+        stray.hit(&*self.0)
     }
 }
 
