@@ -5,6 +5,7 @@ mod map;
 mod pipe;
 mod queue;
 mod sequence;
+mod sharded_map;
 mod stack;
 mod workload;
 
@@ -15,6 +16,7 @@ fn main() {
         stack::cases,
         bag::cases,
         map::cases,
+        sharded_map::cases,
         pipe::cases,
         workload::cases,
     ]);

@@ -1,9 +1,18 @@
 //! The maps behind one interface, all with the same fast hasher.
 
 use std::borrow::Borrow;
-use std::hash::Hash;
+use std::hash::{BuildHasher, Hash};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use foldhash::fast::RandomState as Hasher;
+use foldhash::fast::FixedState as Hasher;
+
+/// A new seed for each map, from the same series in every run. With about one random seed in some
+/// thousands, papaya's blocking resize allocates tables until there is no memory left.
+fn hasher() -> Hasher {
+    // Relaxed, with no partner: it only counts.
+    static MAPS: AtomicU64 = AtomicU64::new(1);
+    Hasher::with_seed(Hasher::default().hash_one(MAPS.fetch_add(1, Relaxed)))
+}
 
 pub trait Key: Hash + Eq + Clone + Send + Sync + 'static {
     const NAME: &str;
@@ -35,26 +44,45 @@ impl Key for String {
 }
 
 /// Each call stands alone: no contender keeps a guard from one to the next.
-pub trait Map<K>: Sync + 'static {
+pub trait Map<K>: Sized + Sync + 'static {
     fn empty() -> Self;
     fn read(&self, key: &K) -> Option<u64>;
     fn write(&self, key: K, value: u64);
     fn delete(&self, key: &K);
+
+    fn of(keys: &[K]) -> Self
+    where
+        K: Clone,
+    {
+        let map = Self::empty();
+        keys.iter().for_each(|key| map.write(key.clone(), 0));
+        map
+    }
+}
+
+/// A map whose values can be changed in place.
+pub trait Counter<K>: Map<K> {
+    /// Adds one to the value of a key that is present.
+    fn count(&self, key: &K);
 }
 
 pub type Ours<K> = sync_collections::ConcurrentMap<K, u64, Hasher>;
+pub type Sharded<K> = sync_collections::ShardedMap<K, u64, Hasher>;
 pub type Dashmap<K> = dashmap::DashMap<K, u64, Hasher>;
 pub type Scc<K> = scc::HashMap<K, u64, Hasher>;
 /// scc's map for lock-free reads.
 pub type SccIndex<K> = scc::HashIndex<K, u64, Hasher>;
 pub type Papaya<K> = papaya::HashMap<K, u64, Hasher>;
+pub type OurSet<K> = sync_collections::ConcurrentSet<K, Hasher>;
+pub type DashSet<K> = dashmap::DashSet<K, Hasher>;
+pub type SccSet<K> = scc::HashSet<K, Hasher>;
 
 /// For the maps whose methods have std's names.
 macro_rules! like_std {
     ($map:ident) => {
         impl<K: Key> Map<K> for $map<K> {
             fn empty() -> Self {
-                Self::default()
+                Self::with_hasher(hasher())
             }
             #[inline]
             fn read(&self, key: &K) -> Option<u64> {
@@ -75,9 +103,78 @@ macro_rules! like_std {
 like_std!(Ours);
 like_std!(Dashmap);
 
+/// A set as a map whose values are all zero.
+macro_rules! set {
+    ($set:ident, $contains:ident, $insert:ident, $remove:ident) => {
+        impl<K: Key> Map<K> for $set<K> {
+            fn empty() -> Self {
+                Self::with_hasher(hasher())
+            }
+            #[inline]
+            fn read(&self, key: &K) -> Option<u64> {
+                self.$contains(key).then_some(0)
+            }
+            #[inline]
+            fn write(&self, key: K, _: u64) {
+                _ = self.$insert(key);
+            }
+            #[inline]
+            fn delete(&self, key: &K) {
+                self.$remove(key);
+            }
+        }
+    };
+}
+
+set!(OurSet, contains, insert, remove);
+set!(DashSet, contains, insert, remove);
+set!(SccSet, contains_sync, insert_sync, remove_sync);
+
+impl<K: Key> Map<K> for Sharded<K> {
+    fn empty() -> Self {
+        Self::with_hasher(hasher())
+    }
+    #[inline]
+    fn read(&self, key: &K) -> Option<u64> {
+        self.get_cloned(key)
+    }
+    #[inline]
+    fn write(&self, key: K, value: u64) {
+        self.insert(key, value);
+    }
+    #[inline]
+    fn delete(&self, key: &K) {
+        self.remove(key);
+    }
+}
+
+impl<K: Key> Counter<K> for Sharded<K> {
+    #[inline]
+    fn count(&self, key: &K) {
+        self.update(key, |count| *count += 1).expect(PRESENT);
+    }
+}
+
+impl<K: Key> Counter<K> for Dashmap<K> {
+    #[inline]
+    fn count(&self, key: &K) {
+        *self.get_mut(key).expect(PRESENT) += 1;
+    }
+}
+
+impl<K: Key> Counter<K> for Scc<K> {
+    #[inline]
+    fn count(&self, key: &K) {
+        self.update_sync(key, |_, count| *count += 1)
+            .expect(PRESENT);
+    }
+}
+
+const PRESENT: &str = "every key is present";
+
 impl<K: Key> Map<K> for Scc<K> {
     fn empty() -> Self {
-        Self::default()
+        Self::with_hasher(hasher())
     }
     #[inline]
     fn read(&self, key: &K) -> Option<u64> {
@@ -95,7 +192,7 @@ impl<K: Key> Map<K> for Scc<K> {
 
 impl<K: Key> Map<K> for SccIndex<K> {
     fn empty() -> Self {
-        Self::default()
+        Self::with_hasher(hasher())
     }
     #[inline]
     fn read(&self, key: &K) -> Option<u64> {
@@ -115,10 +212,10 @@ impl<K: Key> Map<K> for SccIndex<K> {
 }
 
 impl<K: Key> Map<K> for Papaya<K> {
-    /// Set up for throughput: resizes that block, and reclamation in batches as large as ours.
+    /// Set up for throughput: resizes that block, and reclamation in large batches.
     fn empty() -> Self {
         papaya::HashMap::builder()
-            .hasher(Hasher::default())
+            .hasher(hasher())
             .resize_mode(papaya::ResizeMode::Blocking)
             .collector(seize::Collector::new().batch_size(4096))
             .build()

@@ -21,7 +21,7 @@ use std::process::ExitCode;
 use std::sync::Arc;
 use std::{env, thread};
 
-use sync_collections::{BlockingCollection, ConcurrentMap, ConcurrentQueue};
+use sync_collections::{BlockingCollection, ConcurrentQueue, ShardedMap};
 
 const READERS: usize = 2;
 const COUNTERS: usize = 4;
@@ -31,7 +31,7 @@ const SHOWN: usize = 10;
 struct Pipeline {
     paths: BlockingCollection<PathBuf>,
     chunks: BlockingCollection<Vec<u8>>,
-    counts: ConcurrentMap<String, u64>,
+    counts: ShardedMap<String, u64>,
     problems: ConcurrentQueue<String>,
 }
 
@@ -40,7 +40,7 @@ impl Pipeline {
         let pipeline = Arc::new(Self {
             paths: BlockingCollection::bounded(64),
             chunks: BlockingCollection::bounded(16),
-            counts: ConcurrentMap::new(),
+            counts: ShardedMap::new(),
             problems: ConcurrentQueue::new(),
         });
         let runtime = tokio::runtime::Builder::new_multi_thread().build()?;
@@ -109,18 +109,19 @@ impl Pipeline {
                 *tally.entry(word).or_default() += 1;
             }
             for (word, count) in tally {
-                self.counts
-                    .insert_or_update(word.to_owned(), count, |total| total + count);
+                // Only a word that is new to the map needs a `String`.
+                if self.counts.update(word, |total| *total += count).is_none() {
+                    self.counts
+                        .entry(word.to_owned(), |total| *total.or_default() += count);
+                }
             }
         }
     }
 
     fn report(&self, out: &mut impl Write) -> io::Result<()> {
-        let mut words = Vec::from_iter(
-            self.counts
-                .iter()
-                .map(|(word, count)| (*count, String::clone(&word))),
-        );
+        let mut words = Vec::new();
+        self.counts
+            .for_each(|word, count| words.push((*count, word.clone())));
         words.sort_unstable_by(|a, b| b.0.cmp(&a.0).then_with(|| a.1.cmp(&b.1)));
         let total: u64 = words.iter().map(|(count, _)| count).sum();
         writeln!(out, "{total} words, {} distinct", words.len())?;

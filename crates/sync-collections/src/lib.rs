@@ -5,15 +5,15 @@
 //! Feed workers through a bounded pipe, and gather their results in a map:
 //!
 //! ```
-//! use sync_collections::{BlockingCollection, ConcurrentMap};
+//! use sync_collections::{BlockingCollection, ShardedMap};
 //!
 //! let words = BlockingCollection::bounded(2);
-//! let counts = ConcurrentMap::new();
+//! let counts = ShardedMap::new();
 //! std::thread::scope(|scope| {
 //!     for _ in 0..2 {
 //!         scope.spawn(|| {
 //!             for word in words.consume() {
-//!                 counts.insert_or_update(word, 1, |count| count + 1);
+//!                 counts.entry(word, |count| *count.or_insert(0) += 1);
 //!             }
 //!         });
 //!     }
@@ -30,7 +30,9 @@
 //! | pass items on in order, without waiting | [`ConcurrentQueue`] |
 //! | take the newest first, or move batches at one instant | [`ConcurrentStack`] |
 //! | pool objects that a thread mostly takes back itself | [`ConcurrentBag`] |
-//! | look values up by key | [`ConcurrentMap`] |
+//! | keep values by key, and change them in place | [`ShardedMap`] |
+//! | look values up without a lock, or load each key once | [`ConcurrentMap`] |
+//! | note which items have been seen | [`ConcurrentSet`] |
 //! | wait for items or for room, and signal the end | [`BlockingCollection`] |
 //! | do that in an order of your own | [`ProducerConsumer`] |
 //!
@@ -50,12 +52,16 @@ mod gate;
 mod item_cell;
 mod lane;
 pub mod map;
+mod map_traits;
 mod observers;
 mod panics;
+mod prefetch;
 mod producer_consumer;
 mod queue;
 #[cfg(feature = "serde")]
 mod serde_sequences;
+pub mod set;
+pub mod sharded_map;
 mod stack;
 mod std_traits;
 
@@ -66,6 +72,8 @@ pub use blocking::{AddError, BlockingCollection, BlockingIntoIter, Consume, Take
 pub use map::{ConcurrentMap, Ref};
 pub use producer_consumer::{Observable, ProducerConsumer};
 pub use queue::ConcurrentQueue;
+pub use set::ConcurrentSet;
+pub use sharded_map::ShardedMap;
 pub use stack::ConcurrentStack;
 pub use std_traits::{BagIntoIter, QueueIntoIter, StackIntoIter};
 #[cfg(all(feature = "diagnostics", not(loom)))]

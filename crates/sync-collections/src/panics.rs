@@ -1,51 +1,58 @@
-//! Running many destructors in one call, of which several may panic.
+//! Dropping keys and values, of which several may panic in one call.
 
-use std::any::Any;
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::thread;
+use sync_primitives::contain::drop_each;
 
-use sync_primitives::contain::contain;
+/// A value whose destructor, if it panics while the thread is unwinding, does not abort the process.
+pub(crate) struct Contained<T>(Option<T>);
 
-/// Holds back the first panic until every destructor has had its turn.
-///
-/// Any other ends here, as does one that comes while the thread is already unwinding, which would
-/// abort the process. The panic hook has reported them all.
-#[derive(Default)]
-pub(crate) struct Panics(Option<Box<dyn Any + Send>>);
-
-impl Panics {
+impl<T> Contained<T> {
     #[inline]
-    pub(crate) fn catch(&mut self, destructor: impl FnOnce()) {
-        if let Err(payload) = catch_unwind(AssertUnwindSafe(destructor)) {
-            self.keep(payload);
-        }
+    pub(crate) fn new(value: T) -> Self {
+        Self(Some(value))
     }
+}
 
-    #[cold]
-    fn keep(&mut self, payload: Box<dyn Any + Send>) {
-        if self.0.is_none() && !thread::panicking() {
-            self.0 = Some(payload);
-        } else {
-            contain(|| drop(payload));
-        }
-    }
-
-    /// Goes on with the first panic, if there was one.
+impl<T> Drop for Contained<T> {
     #[inline]
-    pub(crate) fn resume(self) {
-        if let Some(payload) = self.0 {
-            resume_unwind(payload);
-        }
+    fn drop(&mut self) {
+        drop_each(|| self.0.take());
     }
 }
 
 /// Drops every key and value, and then lets one panic out if there were any.
 #[inline]
 pub(crate) fn drop_entries<K, V>(entries: impl IntoIterator<Item = (K, V)>) {
-    let mut panics = Panics::default();
-    for (key, value) in entries {
-        panics.catch(|| drop(key));
-        panics.catch(|| drop(value));
+    let mut entries = entries.into_iter();
+    let contain = |(key, value)| (Contained::new(key), Contained::new(value));
+    drop_each(|| entries.next().map(contain));
+}
+
+/// Drops the key, and gives the value unless that panics.
+#[inline]
+pub(crate) fn into_value<K, V>((key, value): (K, V)) -> V {
+    if !std::mem::needs_drop::<K>() {
+        return value;
     }
-    panics.resume();
+    let mut value = Contained::new(value);
+    drop(key);
+    value.0.take().expect("it has just been put there")
+}
+
+/// Entries that have left a map, and go through [`drop_entries`].
+pub(crate) struct Removed<K, V>(pub(crate) Vec<(K, V)>);
+
+impl<K, V> Drop for Removed<K, V> {
+    fn drop(&mut self) {
+        drop_entries(self.0.drain(..));
+    }
+}
+
+/// Runs its closure when it is dropped, so that [`drop_each`] can run code that drops in place.
+pub(crate) struct OnDrop<F: FnMut()>(pub(crate) F);
+
+impl<F: FnMut()> Drop for OnDrop<F> {
+    #[inline]
+    fn drop(&mut self) {
+        self.0();
+    }
 }

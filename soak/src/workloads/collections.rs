@@ -4,8 +4,8 @@
 use std::sync::LazyLock;
 
 use sync_collections::{
-    AddError, BlockingCollection, ConcurrentBag, ConcurrentMap, ConcurrentQueue, ConcurrentStack,
-    TakeError, WaitError,
+    AddError, BlockingCollection, ConcurrentBag, ConcurrentMap, ConcurrentQueue, ConcurrentSet,
+    ConcurrentStack, ShardedMap, TakeError, WaitError,
 };
 use testkit::{Counted, Drops};
 
@@ -123,7 +123,9 @@ impl Workload for Map {
             }
             4..6 => MAP.insert(key, item(key)),
             6..9 => MAP.remove(&key),
-            9..11 => MAP.get(&key),
+            9 => MAP.get(&key),
+            10 if actor.rng.one_in(50) => (MAP.shrink_to_fit(), None).1,
+            10 => MAP.update(&key, |value| item(**value)),
             11 => {
                 let counters = MAP.keys().filter(|key| **key < COUNTERS).count();
                 assert_eq!(counters, COUNTERS, "iteration missed or repeated a key");
@@ -161,9 +163,110 @@ impl Workload for Map {
     fn finish(self) {
         let sum: usize = (0..COUNTERS).map(|key| **MAP.get(&key).unwrap()).sum();
         assert_eq!(sum, self.increments.get(), "an update was lost");
+        assert_eq!(
+            self.drops.live(),
+            MAP.len(),
+            "an entry has outlived its references"
+        );
         MAP.clear();
-        MAP.reclaim();
         self.drops.assert_all_dropped();
+    }
+}
+
+/// A new map for each round, so that some rounds make it spread. The keys below `COUNTERS` are
+/// counters, and under each of the rest an item goes in and comes out.
+pub struct Sharded {
+    map: ShardedMap<usize, Counted>,
+    increments: Tally,
+    ledger: Ledger,
+    drops: Drops,
+}
+
+impl Workload for Sharded {
+    fn new(cast: Cast) -> Self {
+        let drops = Drops::new();
+        // Keys that no step uses bring it close to spreading by its length.
+        let others = (0..cast.steps % 2 * 880).map(|n| usize::MAX - n);
+        let keys = (0..COUNTERS).chain(others);
+        Self {
+            map: keys.map(|key| (key, drops.item(0))).collect(),
+            increments: Tally::default(),
+            ledger: Ledger::new(cast),
+            drops,
+        }
+    }
+
+    async fn step(&self, actor: &mut Actor) -> Option<()> {
+        let key = COUNTERS + actor.rng.below(32);
+        let taken = match actor.rng.below(16) {
+            0..6 => {
+                self.map.update(&(key % COUNTERS), |count| {
+                    actor.stall();
+                    actor.may_panic();
+                    *count = self.drops.item(**count + 1);
+                });
+                self.increments.add(1);
+                None
+            }
+            6..12 => {
+                let item = self.ledger.item_of(actor);
+                self.ledger.added(item);
+                self.map.insert(key, self.drops.item(item))
+            }
+            12..15 => self.map.remove(&key),
+            _ => {
+                let mut counters = 0;
+                self.map
+                    .for_each(|&key, _| counters += usize::from(key < COUNTERS));
+                assert_eq!(counters, COUNTERS, "a visit missed or repeated a key");
+                None
+            }
+        };
+        taken.inspect(|item| self.ledger.taken(**item));
+        actor.dawdle().await;
+        Some(())
+    }
+
+    fn finish(self) {
+        let sum: usize = (0..COUNTERS)
+            .map(|key| *self.map.remove(&key).unwrap())
+            .sum();
+        assert_eq!(sum, self.increments.get(), "an update was lost");
+        let left = self
+            .map
+            .into_iter()
+            .filter(|(key, _)| *key < usize::MAX / 2);
+        left.for_each(|(_, item)| self.ledger.taken(*item));
+        self.ledger.balance();
+        self.drops.assert_all_dropped();
+    }
+}
+
+static SET: LazyLock<ConcurrentSet<usize>> = LazyLock::new(ConcurrentSet::new);
+
+/// Each item is removed as often as it is inserted.
+pub struct Set(Ledger);
+
+impl Workload for Set {
+    fn new(cast: Cast) -> Self {
+        Self(Ledger::new(cast))
+    }
+
+    async fn step(&self, actor: &mut Actor) -> Option<()> {
+        let item = actor.rng.below(actor.step + 1);
+        if SET.insert(item) {
+            self.0.added(item);
+        } else if SET.remove(&item) {
+            self.0.taken(item);
+        }
+        actor.dawdle().await;
+        Some(())
+    }
+
+    fn finish(self) {
+        SET.retain(|&item| (self.0.taken(item), false).1);
+        self.0.balance();
+        assert!(SET.is_empty());
     }
 }
 

@@ -13,7 +13,7 @@ use crate::round::{Cast, play};
 
 type Play = fn(Cast, &mut Rng) -> usize;
 
-pub const ALL: [(&str, Play); 22] = [
+pub const ALL: [(&str, Play); 24] = [
     ("spin_lock", play::<locks::Spinning>),
     ("mutex", play::<locks::Exclusive>),
     ("reentrant_mutex", play::<locks::Reentrant>),
@@ -34,6 +34,8 @@ pub const ALL: [(&str, Play); 22] = [
     ("lazies", play::<once::Lazies>),
     ("queue_stack_bag", play::<collections::Sequences>),
     ("map", play::<collections::Map>),
+    ("sharded_map", play::<collections::Sharded>),
+    ("set", play::<collections::Set>),
     ("blocking_queue", play::<collections::Pipes<false>>),
     ("blocking_any", play::<collections::Pipes<true>>),
 ];

@@ -23,7 +23,7 @@ unsafe impl Sync for Hold<'_> {}
 impl<'a> Hold<'a> {
     /// # Safety
     ///
-    /// `node` is of `stripes`. The caller gives up a settled `slot` that protects it, or else one of
+    /// `node` is of `stripes`. The caller gives up a `slot` that protects it and whose search has ended, or else one of
     /// its counts.
     #[inline(always)]
     pub(super) unsafe fn new(stripes: &'a Stripes, node: NodePtr, slot: Option<&'a Slot>) -> Self {

@@ -98,7 +98,8 @@ use stripes::Stripes;
 /// time. A write allocates under its locks, so a global allocator must not write to a map.
 ///
 /// A value is never changed in place; a write puts a new entry in the place of the old one, key
-/// included. To change a value in place, give it interior mutability.
+/// included. To change a value in place, give it interior mutability, or take a
+/// [`ShardedMap`](crate::ShardedMap).
 ///
 /// # When entries are dropped
 ///
@@ -308,6 +309,15 @@ impl<K: Hash + Eq, V, S: BuildHasher> ConcurrentMap<K, V, S> {
         Q: Hash + Eq + ?Sized,
     {
         self.find(key).map(Held::into_key_and_value)
+    }
+
+    #[inline]
+    pub(crate) fn get_key<Q>(&self, key: &Q) -> Option<Ref<'_, K>>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        self.find(key).map(Held::into_key)
     }
 
     /// A clone of the value of `key`.

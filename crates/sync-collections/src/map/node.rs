@@ -12,7 +12,7 @@ use sync_primitives::shim::atomic::AtomicU64;
 use sync_primitives::shim::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 
 use super::place::{FREE_BITS, Place};
-use crate::panics::Panics;
+use crate::panics::{Contained, OnDrop};
 
 /// In a label: a slot that announces this place protects this node. Of the nodes with one place, at
 /// most one is open, and it is linked.
@@ -93,17 +93,22 @@ impl Header {
         // SeqCst: either this sees the swap in `close`, or the closer sees the caller's slot. It
         // also acquires, from `open`.
         let label = self.label.load(SeqCst);
-        let is_open = |label| Place::from_word(label) == place && label & OPEN != 0;
+        let known = place.word() | OPEN | line_bit(line);
+        label & (Place::BITS | known) == known || self.admit_line(place, line)
+    }
+
+    #[cold]
+    fn admit_line(&self, place: Place, line: usize) -> bool {
+        let is_open = |label| label & (Place::BITS | OPEN) == place.word() | OPEN;
         let join = |label| is_open(label).then(|| label | line_bit(line));
         // Acquire: pairs with `open`. Release: with `close`, which then sees the caller's slot.
-        is_open(label)
-            && (label & line_bit(line) != 0 || self.label.try_update(AcqRel, Relaxed, join).is_ok())
+        self.label.try_update(AcqRel, Relaxed, join).is_ok()
     }
 
     /// Admits no more readers. If the node was open, returns the lines in which it may have some.
     #[inline]
     pub(super) fn close(&self, place: Place) -> Option<impl Iterator<Item = usize> + use<>> {
-        // SeqCst: pairs with both accesses in `admit`.
+        // SeqCst: pairs with `admit` and `admit_line`.
         let label = self.label.swap(place.word(), SeqCst);
         order_in_model();
         let mut lines = (label ^ place.word()) >> 1;
@@ -184,8 +189,8 @@ pub(super) struct SpareNode {
 pub(super) struct Shape {
     /// Fits a [`SpareNode`] too.
     pub(super) layout: Layout,
-    /// Drops the key and the value, if they need it. They must never be used again.
-    pub(super) drop_entry: Option<unsafe fn(NodePtr, &mut Panics)>,
+    /// Drops the key and the value, if they need it, even if one panics. They must never be used again.
+    pub(super) drop_entry: Option<unsafe fn(NodePtr)>,
 }
 
 impl<K, V> Node<K, V> {
@@ -234,12 +239,13 @@ impl<K, V> Node<K, V> {
     /// # Safety
     ///
     /// As for [`read`](Self::read).
-    unsafe fn drop_entry(node: NodePtr, panics: &mut Panics) {
+    unsafe fn drop_entry(node: NodePtr) {
         let node = node.cast::<Self>().as_ptr();
         // SAFETY: the caller's promise.
         unsafe {
-            panics.catch(|| (&raw mut (*node).key).drop_in_place());
-            panics.catch(|| (&raw mut (*node).value).drop_in_place());
+            let key = Contained::new(OnDrop(|| (&raw mut (*node).key).drop_in_place()));
+            let value = Contained::new(OnDrop(|| (&raw mut (*node).value).drop_in_place()));
+            drop((key, value));
         }
     }
 }

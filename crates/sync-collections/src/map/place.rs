@@ -10,11 +10,13 @@ pub(super) struct Place(u64);
 
 impl Place {
     pub(super) const FIRST: Self = Self(0);
+    /// The bits of a word that a place takes.
+    pub(super) const BITS: u64 = u64::MAX << FREE_BITS;
 
     /// The place in the high bits of `word`.
     #[inline]
     pub(super) fn from_word(word: u64) -> Self {
-        Self(word >> FREE_BITS << FREE_BITS)
+        Self(word & Self::BITS)
     }
 
     #[inline]

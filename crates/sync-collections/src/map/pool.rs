@@ -2,7 +2,8 @@
 //! calls the allocator, and a node's header outlasts its entry.
 
 use std::alloc::{self, Layout};
-use std::ptr::{self, NonNull};
+use std::mem;
+use std::ptr::NonNull;
 
 use sync_primitives::shim::UnsafeCell;
 use sync_primitives::shim::atomic::AtomicPtr;
@@ -83,56 +84,55 @@ impl Spares {
     }
 }
 
-/// Starts to fetch a cache line that is about to be written, where the target can.
-#[inline]
-pub(super) fn prefetch<T>(address: &T) {
-    #[cfg(all(target_arch = "x86_64", target_feature = "sse"))]
-    // SAFETY: the target has SSE, and a prefetch is only a hint.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(ptr::from_ref(address).cast());
-    }
-    let _ = ptr::from_ref(address);
-}
-
 /// Room for some nodes. It may be dropped only when it has no entry and no search can be in it.
 pub(super) struct Chunk {
     start: NodePtr,
-    layout: Layout,
-    node_size: usize,
+    // Narrow, since a small map has a chunk for every few entries.
+    node_size: u32,
+    len: u16,
+    align_log2: u8,
 }
 
 impl Chunk {
     fn new(node: Layout, len: usize) -> Self {
         // Nodes whose size divides a cache line then never straddle two.
-        let align = (1 << node.size().trailing_zeros()).min(CACHE_LINE);
-        let layout = Layout::from_size_align(node.size() * len, align.max(node.align()))
-            .expect("a chunk is small, or is one node");
+        let align_log2 =
+            (node.size().trailing_zeros().min(CACHE_LINE.ilog2())).max(node.align().ilog2());
+        let mut chunk = mem::ManuallyDrop::new(Self {
+            start: NonNull::dangling(),
+            node_size: node
+                .size()
+                .try_into()
+                .expect("a ConcurrentMap entry must be under 4 GiB"),
+            len: len.try_into().expect("a chunk is small, or is one node"),
+            align_log2: align_log2 as u8,
+        });
+        let layout = chunk.layout();
         assert_ne!(layout.size(), 0);
         // SAFETY: the size is not zero.
-        let start = NonNull::new(unsafe { alloc::alloc(layout) })
+        chunk.start = NonNull::new(unsafe { alloc::alloc(layout) }.cast())
             .unwrap_or_else(|| alloc::handle_alloc_error(layout));
-        let chunk = Self {
-            start: start.cast(),
-            layout,
-            node_size: node.size(),
-        };
         // SAFETY: the memory is new, and each node starts with room for a header.
         (chunk.nodes()).for_each(|node| unsafe { node.write(Header::default()) });
-        chunk
+        mem::ManuallyDrop::into_inner(chunk)
+    }
+
+    fn layout(&self) -> Layout {
+        Layout::from_size_align(self.len() * self.node_size as usize, 1 << self.align_log2)
+            .expect("it is a multiple of a node's")
     }
 
     fn len(&self) -> usize {
-        self.layout.size() / self.node_size
+        self.len.into()
     }
 
     fn nodes(&self) -> impl DoubleEndedIterator<Item = NodePtr> {
         // SAFETY: each offset is within the chunk.
-        (0..self.len()).map(|index| unsafe { self.start.byte_add(index * self.node_size) })
+        (0..self.len()).map(|index| unsafe { self.start.byte_add(index * self.node_size as usize) })
     }
 
     fn ends_before(&self, node: NodePtr) -> bool {
-        self.start.addr().get() + self.layout.size() <= node.addr().get()
+        self.start.addr().get() + self.len() * self.node_size as usize <= node.addr().get()
     }
 }
 
@@ -142,7 +142,7 @@ impl Drop for Chunk {
         // SAFETY: nobody else is in the chunk.
         (self.nodes()).for_each(|mut node| unsafe { node.as_mut() }.free_in_model());
         // SAFETY: `new` allocated it with this layout.
-        unsafe { alloc::dealloc(self.start.as_ptr().cast(), self.layout) };
+        unsafe { alloc::dealloc(self.start.as_ptr().cast(), self.layout()) };
     }
 }
 

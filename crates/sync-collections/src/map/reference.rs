@@ -152,13 +152,18 @@ impl<'a, K, V> Held<'a, K, V> {
     }
 
     #[inline(always)]
+    pub(super) fn into_key(self) -> Ref<'a, K> {
+        self.into_part(|node| &node.key)
+    }
+
+    #[inline(always)]
     pub(super) fn into_value(self) -> Ref<'a, V> {
         self.into_part(|node| &node.value)
     }
 
     #[inline]
     pub(super) fn into_key_and_value(self) -> (Ref<'a, K>, Ref<'a, V>) {
-        let key = Self(self.0.share(), PhantomData).into_part(|node| &node.key);
+        let key = Self(self.0.share(), PhantomData).into_key();
         (key, self.into_value())
     }
 }

@@ -28,7 +28,7 @@ pub(super) fn guess(stripes: &Stripes, place: Place) -> Guess<'_> {
     let Some((slot, line)) = stripes.slots.announce(place) else {
         return Guess::Unsure;
     };
-    // SAFETY: the slot keeps the stripe's memory until it is settled or left.
+    // SAFETY: the slot keeps the stripe's memory until the search ends.
     let Some(table) = table::follow(root).map(|table| unsafe { Table::new(table) }) else {
         return give_up(stripes, slot, Guess::Absent);
     };
@@ -39,8 +39,10 @@ pub(super) fn guess(stripes: &Stripes, place: Place) -> Guess<'_> {
         first => first.flatten().and_then(table::follow).filter(admit),
     };
     match node.map_or_else(|| guess_further(table, place, admit), Ok) {
-        // SAFETY: the node has admitted the slot, which has not been paid for another.
-        Ok(node) if slot.settle() => Guess::Entry(unsafe { Hold::new(stripes, node, Some(slot)) }),
+        Ok(node) if slot.end_search() => {
+            // SAFETY: the node has admitted the slot, which has not been paid for another.
+            Guess::Entry(unsafe { Hold::new(stripes, node, Some(slot)) })
+        }
         Err(0) => give_up(stripes, slot, Guess::Absent),
         _ => give_up(stripes, slot, Guess::Unsure),
     }

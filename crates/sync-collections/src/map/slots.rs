@@ -9,12 +9,11 @@
 //! | a place, and `ANNOUNCED` | a reader, from `FREE` | the node that is open at that place |
 //! | a node's address | the writer who closes that node | that node, by a count that the writer has added |
 //!
-//! Until its reader has *settled* on a node, it also keeps the stripe's memory from being freed.
+//! Until its reader has found its node, it also keeps the stripe's memory from being freed.
 
 use std::cell::Cell;
 use std::ptr::{self, NonNull};
 
-use crossbeam_utils::CachePadded;
 use sync_primitives::shim::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 use sync_primitives::shim::atomic::{AtomicBool, AtomicPtr, AtomicU64};
 use sync_primitives::shim::thread_local;
@@ -37,7 +36,7 @@ fn announcement(place: Place) -> u64 {
 pub(super) struct Slot {
     word: AtomicU64,
     /// Only the slot's reader writes it.
-    is_settled: AtomicBool,
+    has_found: AtomicBool,
 }
 
 impl Slot {
@@ -53,9 +52,9 @@ impl Slot {
     /// Ends a search that has been admitted to a node. Returns whether the slot protects that node,
     /// which it does unless a writer has paid it.
     #[inline(always)]
-    pub(super) fn settle(&self) -> bool {
+    pub(super) fn end_search(&self) -> bool {
         // Release: pairs with `searched_stripes`.
-        self.is_settled.store(true, Release);
+        self.has_found.store(true, Release);
         // Relaxed: a payment for an earlier node came before this one was opened, and so shows.
         self.word.load(Relaxed) & ANNOUNCED != 0
     }
@@ -64,7 +63,7 @@ impl Slot {
     #[inline(always)]
     pub(super) fn leave(&self) -> Option<NodePtr> {
         // Relaxed: the swap publishes it.
-        self.is_settled.store(false, Relaxed);
+        self.has_found.store(false, Relaxed);
         // Release: pairs with the loads in `pay` and `searched_stripes`. Acquire: with the payment.
         let word = self.word.swap(FREE, AcqRel);
         NonNull::new(ptr::with_exposed_provenance_mut(word as usize))
@@ -76,13 +75,15 @@ impl Slot {
     #[inline]
     pub(super) fn leave_unpaid(&self) {
         // Relaxed: the next store publishes it.
-        self.is_settled.store(false, Relaxed);
+        self.has_found.store(false, Relaxed);
         // Release: as in `leave`.
         self.word.store(FREE, Release);
     }
 }
 
-type Line = CachePadded<[Slot; SLOTS_PER_LINE]>;
+#[derive(Default)]
+#[repr(align(64))]
+struct Line([Slot; SLOTS_PER_LINE]);
 
 thread_local! {
     /// The line that this thread uses in every map, or `LINES` before its first read. It has no
@@ -136,7 +137,7 @@ impl Slots {
     pub(super) fn announce(&self, place: Place) -> Option<(&Slot, usize)> {
         let index = LINE.try_with(Cell::get).unwrap_or(LINES);
         match self.line(index) {
-            Some(line) if line[0].try_announce(place) => Some((&line[0], index)),
+            Some(line) if line.0[0].try_announce(place) => Some((&line.0[0], index)),
             _ => self.announce_anywhere(place, index),
         }
     }
@@ -146,9 +147,9 @@ impl Slots {
         let was_tried = self.line(index).is_some();
         let index = if index < LINES { index } else { change_line() };
         let line = self.line(index).unwrap_or_else(|| self.make_line(index));
-        let slot = line.iter().find(|slot| slot.try_announce(place))?;
+        let slot = line.0.iter().find(|slot| slot.try_announce(place))?;
         // If the first slot has come free without this thread, another is at work in this line.
-        if was_tried && ptr::eq(slot, &line[0]) {
+        if was_tried && ptr::eq(slot, &line.0[0]) {
             change_line();
         }
         Some((slot, index))
@@ -169,7 +170,7 @@ impl Slots {
         // SAFETY: the map holds a linked node.
         let header: &Header = unsafe { node.as_ref() };
         for line in lines.filter_map(|index| self.line(index)) {
-            for slot in line.iter() {
+            for slot in line.0.iter() {
                 // SeqCst: pairs with `try_announce`. It also acquires, from a reader who has left.
                 if slot.word.load(SeqCst) == announcement(place) {
                     Self::pay_slot(slot, place, header, node);
@@ -194,14 +195,14 @@ impl Slots {
     /// fence; in the other stripes, no such reader will see what was unlinked before that.
     pub(super) fn searched_stripes(&self) -> u32 {
         let lines = (0..LINES).filter_map(|index| self.line(index));
-        // Acquire, both: pair with `leave` and `settle`, so that a finished search comes first.
+        // Acquire, both: pair with `leave` and `end_search`, so that a finished search comes first.
         let stripes = |slot: &Slot| match slot.word.load(Acquire) {
             FREE => 0,
-            _ if slot.is_settled.load(Acquire) => 0,
+            _ if slot.has_found.load(Acquire) => 0,
             word if word & ANNOUNCED != 0 => 1 << Place::from_word(word).stripe(),
             _ => u32::MAX,
         };
-        (lines.flat_map(|line| line.iter()).map(stripes)).fold(0, |all, some| all | some)
+        (lines.flat_map(|line| line.0.iter()).map(stripes)).fold(0, |all, some| all | some)
     }
 }
 

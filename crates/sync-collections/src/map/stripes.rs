@@ -3,17 +3,19 @@
 use std::iter;
 use std::ptr::NonNull;
 
+use sync_primitives::contain::drop_each;
 use sync_primitives::shim::atomic::Ordering::{Relaxed, SeqCst};
 use sync_primitives::shim::atomic::fence;
 
 use super::memory::Memory;
 use super::node::{NodePtr, Shape};
 use super::place::{Place, Placer};
-use super::pool::{Spare, prefetch};
+use super::pool::Spare;
 use super::slots::Slots;
 use super::stripe::{Home, Stripe, Writer};
 use super::table::{self, OwnedTable, Root, Table};
-use crate::panics::Panics;
+use crate::panics::OnDrop;
+use crate::prefetch::prefetch;
 
 #[repr(C)] // What every read needs comes first, and the pool, which writers change, last.
 pub(super) struct Stripes {
@@ -121,16 +123,15 @@ impl Stripes {
     ///
     /// The node is this map's, and the caller has ended the last hold on its entry.
     unsafe fn recycle(&self, node: NodePtr) {
-        let mut panics = Panics::default();
-        // SAFETY: the caller's promise. The chunk stays until all its nodes are spares.
+        // SAFETY: the caller's promise. The chunk stays until all its nodes are spares, and this one
+        // becomes a spare after its entry has gone, even if a destructor panics.
         unsafe {
             let stripe = self.stripe(node.as_ref().place().stripe());
+            let _recycle = OnDrop(|| stripe.recycle(Spare::new(node)));
             if let Some(drop_entry) = self.memory.shape.drop_entry {
-                drop_entry(node, &mut panics);
+                drop_entry(node);
             }
-            stripe.recycle(Spare::new(node));
         }
-        panics.resume();
     }
 
     /// Gives each stripe room for its share of `additional` more entries.
@@ -151,15 +152,12 @@ impl Stripes {
     }
 
     pub(super) fn clear(&self) {
-        let mut panics = Panics::default();
-        for index in 0..self.count() {
-            for node in self.write(index, |writer| writer.clear()) {
-                // SAFETY: the writer has passed the map's hold on.
-                panics.catch(|| unsafe { self.release(node) });
-            }
-        }
+        let mut nodes =
+            (0..self.count()).flat_map(|index| self.write(index, |writer| writer.clear()));
+        // SAFETY: the writer has passed the map's hold on.
+        let release = |node| OnDrop(move || unsafe { self.release(node) });
+        drop_each(|| nodes.next().map(release));
         self.shrink();
-        panics.resume();
     }
 
     pub(super) fn shrink(&self) {
@@ -189,16 +187,11 @@ impl Stripes {
         let Some(drop_entry) = self.memory.shape.drop_entry else {
             return;
         };
-        let mut panics = Panics::default();
-        for node in self.memory.pool().nodes() {
-            // SAFETY: a node has an entry as long as it has holds, and with exclusive access no
-            // holder can use it again.
-            unsafe {
-                if node.as_ref().release_all() {
-                    drop_entry(node, &mut panics);
-                }
-            }
+        // SAFETY: a node has an entry as long as it has holds, and with exclusive access no holder
+        // can use it again.
+        unsafe {
+            let mut nodes = (self.memory.pool().nodes()).filter(|node| node.as_ref().release_all());
+            drop_each(|| nodes.next().map(|node| OnDrop(move || drop_entry(node))));
         }
-        panics.resume();
     }
 }

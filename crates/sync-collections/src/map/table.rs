@@ -14,7 +14,7 @@ use sync_primitives::shim::atomic::{AtomicPtr, AtomicU64};
 use super::control::{Control, SLOTS};
 use super::node::{Header, NodePtr};
 
-/// A table grows when its groups hold this many entries on average.
+/// A table grows when its groups hold this many entries on average, or its only group is full.
 const ENTRIES_PER_GROUP: usize = if cfg!(loom) { 2 } else { 5 };
 /// How many groups a growing table reads at a time.
 const REHASH_GROUPS: usize = 32;
@@ -97,10 +97,10 @@ pub(super) struct OwnedTable(TablePtr);
 pub(super) fn groups_for(capacity: usize) -> usize {
     let groups = capacity.div_ceil(ENTRIES_PER_GROUP);
     assert!(groups <= 1 << 29, "ConcurrentMap capacity overflow");
-    if groups == 0 {
-        0
-    } else {
-        groups.next_power_of_two()
+    match capacity {
+        0 => 0,
+        1..=SLOTS => 1,
+        _ => groups.next_power_of_two(),
     }
 }
 
@@ -178,7 +178,7 @@ impl<'a> Table<'a> {
 
     #[inline]
     pub(super) fn capacity(&self) -> usize {
-        self.groups() * ENTRIES_PER_GROUP
+        (self.groups() * ENTRIES_PER_GROUP).max(SLOTS)
     }
 
     /// The capacity that a table has or had. It reads only the pointer.

@@ -47,31 +47,4 @@ impl<K: Hash + Eq, V: PartialEq, S: BuildHasher> PartialEq for ConcurrentMap<K, 
 
 impl<K: Hash + Eq, V: Eq, S: BuildHasher> Eq for ConcurrentMap<K, V, S> {}
 
-/// Inserts the entries one by one, through a shared reference.
-impl<K: Hash + Eq, V, S: BuildHasher> Extend<(K, V)> for &ConcurrentMap<K, V, S> {
-    fn extend<I: IntoIterator<Item = (K, V)>>(&mut self, entries: I) {
-        for (key, value) in entries {
-            self.insert(key, value);
-        }
-    }
-}
-
-impl<K: Hash + Eq, V, S: BuildHasher> Extend<(K, V)> for ConcurrentMap<K, V, S> {
-    fn extend<I: IntoIterator<Item = (K, V)>>(&mut self, entries: I) {
-        (&*self).extend(entries);
-    }
-}
-
-impl<K: Hash + Eq, V, S: BuildHasher + Default> FromIterator<(K, V)> for ConcurrentMap<K, V, S> {
-    fn from_iter<I: IntoIterator<Item = (K, V)>>(entries: I) -> Self {
-        let mut map = Self::default();
-        map.extend(entries);
-        map
-    }
-}
-
-impl<K: Hash + Eq, V, const N: usize> From<[(K, V); N]> for ConcurrentMap<K, V> {
-    fn from(entries: [(K, V); N]) -> Self {
-        Self::from_iter(entries)
-    }
-}
+crate::map_traits::fill_traits!(ConcurrentMap);

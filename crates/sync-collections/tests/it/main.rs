@@ -4,6 +4,8 @@
 mod blocking;
 mod map;
 mod sequences;
+mod set;
+mod sharded_map;
 
 #[global_allocator]
 static ALLOCATOR: testkit::alloc::Counting = testkit::alloc::Counting;

@@ -5,3 +5,4 @@ mod blocking;
 mod causes;
 mod map;
 mod sequences;
+mod sharded_map;

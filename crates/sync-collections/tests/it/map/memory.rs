@@ -76,7 +76,7 @@ fn shrinking_gives_back_the_room_of_removed_entries() {
     let map: ConcurrentMap<_, _> = (0..scaled(10_000)).map(|n| (n, n)).collect();
     map.retain(|&key, _| key < 5);
     assert!(measure(|| map.shrink_to_fit()).1.live_bytes < 0);
-    assert!(map.capacity() <= 25);
+    assert!(map.capacity() <= 5 * 7, "one group for each entry at most");
     assert!((0..5).all(|key| map.get_cloned(&key) == Some(key)));
 }
 

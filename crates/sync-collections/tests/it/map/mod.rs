@@ -1,10 +1,11 @@
-//! `ConcurrentMap` and its `Ref`.
+//! `ConcurrentMap` and its `Ref`, and what the tests of the other map and the set share with them.
 
 mod api;
 mod concurrency;
 mod factory;
 mod hostile;
 mod memory;
+pub(crate) mod model;
 mod ownership;
 mod reentry;
 mod reference;
@@ -17,7 +18,7 @@ use testkit::Counted;
 
 /// Hashes an integer to itself, cut down to the bits of `MASK`.
 #[derive(Default)]
-struct Masked<const MASK: u64>(u64);
+pub(crate) struct Masked<const MASK: u64>(u64);
 
 impl<const MASK: u64> Hasher for Masked<MASK> {
     fn write(&mut self, bytes: &[u8]) {
@@ -32,13 +33,13 @@ impl<const MASK: u64> Hasher for Masked<MASK> {
     }
 }
 
-type Identity = BuildHasherDefault<Masked<{ u64::MAX }>>;
-type FourHashes = BuildHasherDefault<Masked<3>>;
-type Constant = BuildHasherDefault<Masked<0>>;
+pub(crate) type Identity = BuildHasherDefault<Masked<{ u64::MAX }>>;
+pub(crate) type FourHashes = BuildHasherDefault<Masked<3>>;
+pub(crate) type Constant = BuildHasherDefault<Masked<0>>;
 
 /// A number whose destructor always panics.
 #[derive(PartialEq, Eq, Hash)]
-struct Bomb(Counted);
+pub(crate) struct Bomb(pub(crate) Counted);
 
 impl Borrow<usize> for Bomb {
     fn borrow(&self) -> &usize {
@@ -54,7 +55,7 @@ impl Drop for Bomb {
 }
 
 /// Runs `work(0)` to `work(threads - 1)`, each on a thread of its own, starting together.
-fn in_parallel(threads: usize, work: impl Fn(usize) + Sync) {
+pub(crate) fn in_parallel(threads: usize, work: impl Fn(usize) + Sync) {
     let start = std::sync::Barrier::new(threads);
     std::thread::scope(|scope| {
         for thread in 0..threads {

@@ -7,6 +7,7 @@ use sync_collections::{ConcurrentMap, Ref};
 use testkit::linearizability::{Model, check, record};
 use testkit::{Rng, scaled, trace, watchdog};
 
+use super::model::{Action, Op, Output, Sequential, random_op};
 use super::{Constant, FourHashes, Identity};
 
 #[test]
@@ -36,40 +37,9 @@ fn answers_as_dotnet_does() {
     );
 }
 
-#[derive(Clone, Copy, Debug)]
-enum Action {
-    Get,
-    Insert(usize),
-    TryInsert(usize),
-    InsertOrIncrement(usize),
-    CompareExchange(usize, usize),
-    Remove,
-    RemoveIfEven,
-}
-
-/// A key, and what to do with it.
-type Op = (usize, Action);
-/// A value that the call saw, and whether it wrote.
-type Output = (Option<usize>, bool);
-
-fn random_op(rng: &mut Rng, keys: usize) -> Op {
-    let (a, b) = (rng.below(4), rng.below(4));
-    let actions = [
-        Action::Get,
-        Action::Get,
-        Action::Insert(a),
-        Action::TryInsert(a),
-        Action::InsertOrIncrement(a),
-        Action::CompareExchange(a, b),
-        Action::Remove,
-        Action::RemoveIfEven,
-    ];
-    (rng.below(keys), actions[rng.below(actions.len())])
-}
-
 fn call<S: BuildHasher>(map: &ConcurrentMap<usize, usize, S>, &(key, action): &Op) -> Output {
     let copy = |value: Option<Ref<'_, usize>>| value.map(|value| *value);
-    let removed = |value: Option<usize>| (value, value.is_some());
+    let written = |value: Option<usize>| (value, value.is_some());
     match action {
         Action::Get => (copy(map.get(&key)), false),
         Action::Insert(value) => (copy(map.insert(key, value)), true),
@@ -86,38 +56,9 @@ fn call<S: BuildHasher>(map: &ConcurrentMap<usize, usize, S>, &(key, action): &O
                 Err(error) => (copy(error.current), false),
             }
         }
-        Action::Remove => removed(copy(map.remove(&key))),
-        Action::RemoveIfEven => removed(copy(map.remove_if(&key, |_, value| value % 2 == 0))),
-    }
-}
-
-#[derive(Clone, Default, PartialEq, Eq, Hash)]
-struct Sequential(BTreeMap<usize, usize>);
-
-impl Model for Sequential {
-    type Op = Op;
-    type Output = Output;
-
-    fn apply(&mut self, &(key, action): &Op) -> Output {
-        let map = &mut self.0;
-        match (action, map.get(&key).copied()) {
-            (Action::Insert(value), _) => (map.insert(key, value), true),
-            (Action::TryInsert(value) | Action::InsertOrIncrement(value), None) => {
-                map.insert(key, value);
-                (Some(value), true)
-            }
-            (Action::InsertOrIncrement(_), Some(old)) => {
-                map.insert(key, old + 1);
-                (Some(old + 1), true)
-            }
-            (Action::CompareExchange(expected, new), Some(old)) if old == expected => {
-                (map.insert(key, new), true)
-            }
-            (Action::Remove, Some(_)) => (map.remove(&key), true),
-            (Action::RemoveIfEven, Some(old)) if old % 2 == 0 => (map.remove(&key), true),
-            (Action::RemoveIfEven, _) => (None, false),
-            (_, current) => (current, false),
-        }
+        Action::Increment => written(copy(map.update(&key, |old| old + 1))),
+        Action::Remove => written(copy(map.remove(&key))),
+        Action::RemoveIfEven => written(copy(map.remove_if(&key, |_, value| value % 2 == 0))),
     }
 }
 
