@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::fs;
+use std::path::Path;
 
 use crate::selection::Selection;
 use crate::shell::{Shell, cargo, command};
@@ -9,7 +10,8 @@ use crate::workspace::{Package, list, text};
 use crate::{Args, Result, Workspace, cross};
 
 pub const LAYERS_ABOUT: &str = "\
-Checks that no crate depends on a higher layer, an unpublished package or a peer, even indirectly.";
+Checks that no crate depends on a higher layer, an unpublished package or a peer, even indirectly,
+and that imports inside sync-primitives go one way.";
 pub const FEATURES_ABOUT: &str = "Lints each crate alone, with every combination of its features.";
 pub const PACKAGE_ABOUT: &str = "\
 Checks that each crate's `cargo package` output builds, and holds its README and licences.";
@@ -47,6 +49,7 @@ pub fn layers(workspace: &Workspace, args: Args) -> Result {
         let used = tree.lines().filter_map(|line| line.split(' ').next());
         faults.extend(layer_faults(&package.name, &used.collect(), &barred));
     }
+    faults.extend(import_faults(Path::new("crates/sync-primitives/src"))?);
     conclude(&faults)
 }
 
@@ -58,6 +61,62 @@ fn layer_faults(name: &str, used: &BTreeSet<&str>, barred: &BTreeSet<String>) ->
     let wrong = |used: &&&str| barred.contains(**used) && !LAYERS[..=layer].contains(used);
     let fault = |used| format!("{name} must not depend on {used}");
     used.iter().filter(wrong).map(fault).collect()
+}
+
+/// The modules of sync-primitives, in the order of its lib.rs, may each import only earlier ones.
+fn import_faults(source: &Path) -> Result<Vec<String>> {
+    let root = fs::read_to_string(source.join("lib.rs"))?;
+    let declared = root
+        .lines()
+        .filter_map(|line| line.split_once("mod ")?.1.strip_suffix(';'));
+    let modules: Vec<&str> = declared.collect();
+    let mut faults = Vec::new();
+    for (layer, module) in modules.iter().enumerate() {
+        let mut paths = vec![
+            source.join(module),
+            source.join(module).with_extension("rs"),
+        ];
+        while let Some(path) = paths.pop() {
+            if path.is_dir() {
+                paths.extend(fs::read_dir(path)?.flatten().map(|entry| entry.path()));
+            } else if let Ok(text) = fs::read_to_string(&path) {
+                let wrong = imports(&text)
+                    .into_iter()
+                    .filter(|name| !modules[..=layer].contains(&&**name));
+                faults.extend(wrong.map(|name| format!("{} must not use {name}", path.display())));
+            }
+        }
+    }
+    Ok(faults)
+}
+
+/// What follows each `crate::` outside comments and macros, or heads each item of a `crate::{…}`.
+fn imports(text: &str) -> Vec<String> {
+    let code: String = text
+        .lines()
+        .filter(|line| !line.trim_start().starts_with("//"))
+        .collect();
+    let mut names = Vec::new();
+    for path in code.replace("$crate", "").split("crate::").skip(1) {
+        let (mut depth, mut name) = (0, Some(String::new()));
+        for char in path.chars().filter(|char| *char != ' ') {
+            if char.is_alphanumeric() || char == '_' {
+                name.iter_mut().for_each(|name| name.push(char));
+                continue;
+            }
+            names.extend(
+                name.take()
+                    .filter(|name| !name.is_empty() && !name.starts_with("__")),
+            );
+            depth += i32::from(char == '{') - i32::from(char == '}');
+            match (depth, char) {
+                (..=0, _) => break,
+                (1, '{' | ',') => name = Some(String::new()),
+                _ => {}
+            }
+        }
+    }
+    names
 }
 
 pub fn features(workspace: &Workspace, args: Args) -> Result {
@@ -137,6 +196,13 @@ fn conclude(faults: &[String]) -> Result {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn imports_are_the_first_words_of_crate_paths() {
+        let text =
+            "// crate::no\nuse crate::{a::{x, y}, b, C};\nfn f() { crate::d::g($crate::no) }";
+        assert_eq!(imports(text), ["a", "b", "C", "d"]);
+    }
 
     #[test]
     fn only_lower_layers_and_other_crates_are_allowed() {

@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::fs;
 use std::path::Path;
+use std::process::Command;
 
 use crate::selection::Selection;
 use crate::shell::{Shell, command, run_steps};
@@ -10,7 +11,8 @@ use crate::toolchain::StdBuilder;
 use crate::{Args, Result, Workspace};
 
 pub const ABOUT: &str = "\
-Runs the tests for aarch64 Linux under qemu, and for Windows under Wine.
+Runs the tests for aarch64 Linux under qemu, for Windows under Wine, and a short set for
+WebAssembly under Node.
 --check  instead type-checks the crates for macOS, FreeBSD, Windows and 32-bit Linux
 --tests  with `--check`, their tests and examples too";
 
@@ -59,9 +61,34 @@ pub fn run(workspace: &Workspace, mut args: Args) -> Result {
         let tests = args.flag("--tests");
         return type_check(&Selection::parse(workspace, args)?, tests, &folder);
     }
-    let platforms = args.only(&EMULATED, |platform| platform.name)?;
+    let names = [EMULATED[0].name, EMULATED[1].name, "wasm"];
+    let names = args.only(&names, |name| name)?;
     let selection = Selection::parse(workspace, args)?;
-    run_steps(&platforms, |p| p.name, |p| p.test(&selection, &folder))
+    let test = |name: &&&str| match EMULATED.iter().find(|platform| platform.name == **name) {
+        Some(platform) => platform.test(&selection, &folder),
+        None => test_wasm(&folder),
+    };
+    run_steps(&names, |name| name, test)
+}
+
+fn test_wasm(folder: &Path) -> Result {
+    const TRIPLE: &str = "wasm32-unknown-unknown";
+    if !command("node", "--version").works() {
+        return Err("node is missing, so nothing was run".into());
+    }
+    // The pinned toolchain's, since Debian's Rust comes without one.
+    let libraries = command("rustc", "--print target-libdir").read()?;
+    let linker = Path::new(libraries.trim()).with_file_name("bin/rust-lld");
+    StdBuilder::find()?
+        .cargo("build -Zbuild-std=std,panic_abort -p guest")
+        .args(["--target", TRIPLE])
+        .env("CARGO_TARGET_DIR", folder)
+        .env("CARGO_TARGET_WASM32_UNKNOWN_UNKNOWN_LINKER", linker)
+        .run()?;
+    Command::new("node")
+        .arg("guest/run.mjs")
+        .arg(folder.join(TRIPLE).join("debug/guest.wasm"))
+        .run()
 }
 
 fn type_check(selection: &Selection, tests: bool, folder: &Path) -> Result {

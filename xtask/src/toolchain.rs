@@ -51,7 +51,8 @@ impl StdBuilder {
                 cargo
             }
         };
-        cargo.arg("-Zbuild-std").args(args.split_whitespace());
+        cargo.args((!args.contains("-Zbuild-std=")).then_some("-Zbuild-std"));
+        cargo.args(args.split_whitespace());
         cargo
     }
 

@@ -22,8 +22,17 @@ struct Fault {
 }
 
 /// The calls that wake somebody, or see to it. Each also stands for `name_anything`.
-const WAKE_UPS: [&str; 9] = [
-    "wake", "nudge", "grant", "unpark", "notify", "settle", "pass_on", "doubt", "light",
+const WAKE_UPS: [&str; 10] = [
+    "wake",
+    "nudge",
+    "grant",
+    "unpark",
+    "notify",
+    "settle",
+    "pass_on",
+    "recheck",
+    "after_store",
+    "ping",
 ];
 
 fn faults_at(text: &str, code: &Code, start: usize, word: &str) -> Option<Vec<Fault>> {
@@ -39,9 +48,6 @@ fn faults_at(text: &str, code: &Code, start: usize, word: &str) -> Option<Vec<Fa
     if suffixes.any(|s| s.is_empty() || s.starts_with('_')) {
         // Nobody was woken: `()`, `false` or 0.
         return removal(span, "Default::default()");
-    }
-    if matches!(word, "heavy" | "heavy_rationed") {
-        return removal(span, "true");
     }
     if !matches!(word, "Acquire" | "Release" | "AcqRel" | "SeqCst") {
         return None;
