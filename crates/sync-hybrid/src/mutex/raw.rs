@@ -229,7 +229,7 @@ impl Protocol for Lock<'_> {
     }
 
     fn attempt(&mut self, queue: &mut Queue, turn: Turn) -> Step<()> {
-        let may_take = turn.is_woken() || queue.is_empty() || !self.mutex.is_reserved();
+        let may_take = turn.has_priority() || queue.is_empty() || !self.mutex.is_reserved();
         if may_take && self.mutex.take(turn) {
             self.ends_reservation = true;
             return Step::Done(());

@@ -235,7 +235,7 @@ impl Protocol for Take<'_> {
         let before = Spin::for_lock(turn, is_reserved)
             .until(self.key(), || semaphore.take(self.permits, unless).ok())?;
         if turn.is_woken() {
-            self.reservation = Some(false);
+            self.reservation = turn.is_front().then_some(false);
         } else if before & FLAGS != 0 {
             semaphore.audit_after_overtaking(before);
         }
@@ -251,13 +251,14 @@ impl Protocol for Take<'_> {
     }
 
     fn attempt(&mut self, queue: &mut Queue, turn: Turn) -> Step<()> {
-        let has_priority = turn.is_woken() || queue.len(ACQUIRERS) == 0;
+        let has_priority = turn.has_priority() || queue.len(ACQUIRERS) == 0;
         if self
             .semaphore
             .take(self.permits, if has_priority { 0 } else { RESERVED })
             .is_ok()
         {
-            self.reservation = Some(false);
+            // Several may be nudged at once, and the reservation lasts until the front has had its turn.
+            self.reservation = turn.is_front().then_some(false);
             return Step::Done(());
         }
         self.reservation = turn.is_overdue().then_some(true);

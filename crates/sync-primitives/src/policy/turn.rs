@@ -12,6 +12,8 @@ pub(crate) enum Party {
 pub struct Turn {
     pub(crate) party: Party,
     pub(crate) is_woken: bool,
+    pub(crate) is_front: bool,
+    pub(crate) has_priority: bool,
     pub(crate) is_overdue: bool,
     pub(crate) has_spun: bool,
 }
@@ -22,6 +24,8 @@ impl Turn {
     pub const NEWCOMER: Self = Self {
         party: Party::Thread,
         is_woken: false,
+        is_front: false,
+        has_priority: false,
         is_overdue: false,
         has_spun: false,
     };
@@ -46,6 +50,21 @@ impl Turn {
     #[must_use]
     pub fn is_woken(&self) -> bool {
         self.is_woken
+    }
+
+    /// [`is_woken`](Self::is_woken), but not for a future that was set aside and comes back behind
+    /// older waiters.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn has_priority(&self) -> bool {
+        self.has_priority
+    }
+
+    /// In an attempt under the queue lock: whether nobody in its lane has waited longer.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn is_front(&self) -> bool {
+        self.is_front
     }
 
     /// Whether newcomers should stand back for it if it loses. That holds for every nudged task. A

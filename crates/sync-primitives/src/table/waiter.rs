@@ -8,7 +8,9 @@ use std::{
 };
 
 use super::{
-    Protocol, Queue, Step, lock_to_wake,
+    Protocol, Queue, Step,
+    line::Lists,
+    lock_to_wake,
     node::{Node, NodeRef, Pinged, Stage, State},
     queue::this_thread,
     watch::RECHECK,
@@ -173,7 +175,8 @@ impl<'a, P: Protocol> Steps<'a, P> {
         let mut queue = self.arrive();
         let mut won_by_spinning = None;
         loop {
-            if queue.claim(node) == State::Asleep {
+            let state = queue.claim(node);
+            if state == State::Asleep {
                 if self.look_after(&mut queue) {
                     continue;
                 }
@@ -191,7 +194,7 @@ impl<'a, P: Protocol> Steps<'a, P> {
             }
             let step = won_by_spinning
                 .take()
-                .map_or_else(|| self.attempt(&mut queue), Step::Done);
+                .map_or_else(|| self.attempt(&mut queue, state), Step::Done);
             queue.claim(node);
             match step {
                 Step::Done(output) => {
@@ -244,7 +247,7 @@ impl<'a, P: Protocol> Steps<'a, P> {
         message.filter(|&message| self.protocol.accepts(message))
     }
 
-    fn attempt(&mut self, queue: &mut Queue) -> Step<P::Output> {
+    fn attempt(&mut self, queue: &mut Queue, was: State) -> Step<P::Output> {
         let (node, stage) = (self.node, self.node.stage.get());
         self.turn.is_woken = stage != Stage::New;
         self.turn.is_overdue = self.turn.is_woken
@@ -254,6 +257,13 @@ impl<'a, P: Protocol> Steps<'a, P> {
         if !self.protocol.expects_waiters() {
             queue.purge();
         }
+        let is_before = |lists: &Lists| {
+            let mut firsts = lists.woken.first().into_iter().chain(lists.asleep.first());
+            firsts.all(|other| node.is_older_than(&other))
+        };
+        self.turn.is_front = is_before(queue.line.lane(node.lane));
+        self.turn.has_priority =
+            self.turn.is_woken && (was == State::Woken || queue.line.lanes().iter().all(is_before));
         self.protocol.attempt(queue, self.turn)
     }
 

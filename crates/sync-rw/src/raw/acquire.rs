@@ -217,13 +217,13 @@ impl Protocol for Acquire<'_> {
 
     fn attempt(&mut self, queue: &mut Queue, turn: Turn) -> Step<()> {
         let (lock, mode) = (self.lock, self.mode);
-        let waiters = if turn.is_woken() {
+        let waiters = if turn.has_priority() {
             0
         } else {
             state::summarize(queue, lock.waiters())
         };
         if lock.enter(mode, turn, waiters) {
-            self.end = if turn.is_woken() {
+            self.end = if turn.has_priority() {
                 End::Served
             } else {
                 End::Barged

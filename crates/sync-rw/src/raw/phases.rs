@@ -28,7 +28,10 @@ pub(super) fn nudge(queue: &mut Queue, holders: u32, claims: u16, ends_write: bo
     }
     // Upgradable readers that all upgrade could otherwise pass the lock round for ever.
     let is_writers_turn = claims & KEPT_FOR_WRITER != 0 && queue.len(WRITERS) > 0;
+    // Nothing stops an upgrade, so overdue readers must be in before one could begin.
+    let is_readers_turn = claims & KEPT_FOR_READERS != 0 && queue.woken(READERS) > 0;
     if ((ends_write && !is_writers_turn) || state::came_before_writers(queue, UPGRADABLES))
+        && !is_readers_turn
         && holders & UPGRADABLE == 0
         && queue.woken(UPGRADABLES) == 0
     {

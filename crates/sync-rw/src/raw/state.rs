@@ -45,9 +45,9 @@ pub(super) mod waiters {
 
     /// A writer has waited for readers: new ones stay out even of a free lock.
     pub(in crate::raw) const STOP_READERS: u16 = 1 << 5;
-    /// The front of a lane is overdue: new writers stay out.
+    /// The front of a lane is overdue: new writers and upgradable readers stay out.
     pub(in crate::raw) const KEPT_FOR_READERS: u16 = 1 << 6;
-    /// As above, and so do new upgradable readers.
+    /// As above.
     pub(in crate::raw) const KEPT_FOR_UPGRADABLE: u16 = 1 << 7;
     /// As above.
     pub(in crate::raw) const KEPT_FOR_WRITER: u16 = 1 << 8;
@@ -113,7 +113,7 @@ impl Mode {
         let readers = STOP_READERS | WRITER_SPINS | if is_free { 0 } else { WRITER_WAITS };
         match self {
             Self::Read => readers,
-            Self::Upgradable => readers | KEPT_FOR_UPGRADABLE | KEPT_FOR_WRITER,
+            Self::Upgradable => readers | KEPT_FOR_READERS | KEPT_FOR_UPGRADABLE | KEPT_FOR_WRITER,
             Self::Write => KEPT_FOR_READERS | KEPT_FOR_UPGRADABLE | KEPT_FOR_WRITER,
             Self::Upgrade => 0,
         }
