@@ -5,7 +5,7 @@
 //! | `DONE` | the value is there, for good | the claimant |
 //! | `CLAIMED` | an initializer is running | whoever finds neither this nor `DONE` |
 //! | `AWAITED` | the queue is not empty | `settle_with`, under the queue lock |
-//! | `RESERVED` | a waiter is overdue: only a nudged one may claim | the same |
+//! | `RESERVED` | a waiter is overdue: only the front may claim | the same |
 //!
 //! Until it is done, a cell is a lock: a claimant that gives up nudges one of those who have an
 //! initializer of their own. Finishing ends every wait with a grant.
@@ -197,9 +197,8 @@ impl Protocol for Contend<'_> {
         Signal::expects_waiters(self.once)
     }
 
-    fn attempt(&mut self, queue: &mut Queue, turn: Turn) -> Step<Outcome> {
-        let has_priority = turn.is_woken() || queue.len(CANDIDATES) == 0;
-        let outcome = self.once.claim(if has_priority { 0 } else { RESERVED });
+    fn attempt(&mut self, _: &mut Queue, turn: Turn) -> Step<Outcome> {
+        let outcome = self.once.claim(if turn.is_front() { 0 } else { RESERVED });
         self.reservation = match outcome {
             Some(_) => Some(false),
             None => turn.is_overdue().then_some(true),

@@ -10,7 +10,7 @@
 //! |---|---|
 //! | `ASLEEP` | a waiter sleeps |
 //! | `WAKING` | a nudged waiter has yet to try, and will nudge the next if supply is left |
-//! | `RESERVED` | a waiter is overdue: newcomers leave one more unit alone |
+//! | `RESERVED` | a waiter is overdue: all but the front leave one more unit alone |
 //!
 //! Whoever adds supply then reads this word, and whoever sets `ASLEEP` then reads the supply. All
 //! four accesses are `SeqCst`, so one of the two sees the other.
@@ -271,9 +271,10 @@ impl<'a, T, S> Protocol for SupplyWait<'a, T, S> {
         false
     }
 
-    fn attempt(&mut self, queue: &mut Queue, turn: Turn) -> Step<Pass<'a>> {
+    fn attempt(&mut self, _: &mut Queue, turn: Turn) -> Step<Pass<'a>> {
         let word = self.side.word.0.load(Relaxed);
-        let has_priority = turn.is_woken() || queue.is_empty();
+        // Several may be nudged at once, and the reserved unit is for the front alone.
+        let has_priority = turn.is_front();
         let ahead = if has_priority {
             word / PASS
         } else {
