@@ -62,6 +62,7 @@ pub use cancel::{CancellationToken, DropGuard, Registration, WaitError, WaitLimi
 pub use forms::{
     block_on::block_on,
     lock::Lock,
+    owned_token::OwnedCancellation,
     spin_lock::{SpinLock, SpinLockGuard},
     wait_any::{Waitable, wait_any, wait_any_async},
     within::within,
@@ -72,7 +73,7 @@ pub use timer::stop_timer_thread;
 #[doc(hidden)]
 pub use {
     forms::budget,
-    support::{formatting, poison},
+    support::{formatting, poison, relock},
     sys::{contain, plain_unlock, shim, thread_id},
 };
 

@@ -2,6 +2,7 @@
 
 use std::{
     fmt,
+    hash::{Hash, Hasher},
     panic::{RefUnwindSafe, UnwindSafe},
     sync::Arc,
     time::Duration,
@@ -99,6 +100,11 @@ impl CancellationToken {
         DropGuard(Some(self.clone()))
     }
 
+    /// As [`drop_guard`](Self::drop_guard), but the guard takes this handle instead of a clone.
+    pub fn drop_guard_owned(self) -> DropGuard {
+        DropGuard(Some(self))
+    }
+
     /// Runs `callback` once when the token is cancelled, or here and now if it already is.
     /// A token's callbacks run newest first, on the thread that cancels.
     #[doc(alias = "Register")]
@@ -122,6 +128,21 @@ impl CancellationToken {
 impl Default for CancellationToken {
     fn default() -> Self {
         Self::new()
+    }
+}
+
+/// A token equals its clones, and no other: not its children, nor one in the same state.
+impl PartialEq for CancellationToken {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl Eq for CancellationToken {}
+
+impl Hash for CancellationToken {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        Arc::as_ptr(&self.0).hash(state);
     }
 }
 

@@ -213,7 +213,7 @@ mod tests {
         let (actor, since, place) = (Actor::current(), Instant::now(), Location::caller());
         let (kind, thread) = (Kind::RwLock, actor.thread);
         let request = |number, access, manner| Request {
-            site: Site { kind, place },
+            site: Site::made(kind, place),
             number,
             entry: 0,
             hash: 0,

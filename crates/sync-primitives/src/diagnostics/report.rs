@@ -1,6 +1,6 @@
 //! A deadlock, as data and as text.
 
-use std::{fmt, panic::Location, time::Duration};
+use std::{fmt, panic::Location, thread::ThreadId, time::Duration};
 
 use super::{
     Access, Kind,
@@ -123,6 +123,7 @@ pub struct Link {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Party {
     thread: usize,
+    id: Option<ThreadId>,
     name: Option<String>,
     manner: Manner,
 }
@@ -131,6 +132,7 @@ impl Party {
     pub(super) fn new(actor: &Actor, manner: Manner) -> Self {
         Self {
             thread: actor.ordinal,
+            id: actor.id,
             name: actor.name().map(str::to_owned),
             manner,
         }
@@ -140,6 +142,13 @@ impl Party {
     #[must_use]
     pub fn is_task(&self) -> bool {
         self.manner != Manner::Blocking
+    }
+
+    /// The thread, or the one that last polled the task. It is unknown only if that first locked
+    /// as it ended.
+    #[must_use]
+    pub fn thread_id(&self) -> Option<ThreadId> {
+        self.id
     }
 
     /// The name of the thread, or of the one that last polled the task, cut to 63 bytes.
@@ -186,7 +195,7 @@ impl Acquisition {
         self.0.site.kind
     }
 
-    /// Where the lock was made.
+    /// Where the lock was made. For one of the `lock_api` types, where it was first locked.
     #[must_use]
     pub fn site(&self) -> &'static Location<'static> {
         self.0.site.place
@@ -209,7 +218,15 @@ impl fmt::Display for Acquisition {
             Access::Exclusive => "exclusive",
             Access::Upgrade => "upgrade",
         };
-        write!(f, "{kind:?} #{id} ({access}) at {place}, made at {site}")
+        let origin = if self.0.site.is_first_use {
+            "first locked"
+        } else {
+            "made"
+        };
+        write!(
+            f,
+            "{kind:?} #{id} ({access}) at {place}, {origin} at {site}"
+        )
     }
 }
 

@@ -14,15 +14,18 @@ use super::{
 pub fn statistics() -> Statistics {
     let mut sums = BTreeMap::<_, Tally>::new();
     for (site, tally) in record::tallies() {
-        let sum = sums.entry((site.place, site.kind)).or_default();
+        let sum = sums
+            .entry((site.place, site.kind, site.is_first_use))
+            .or_default();
         sum.acquisitions += tally.acquisitions;
         sum.contended += tally.contended;
         sum.waits.merge(tally.waits);
         sum.holds.merge(tally.holds);
     }
-    let row = |((site, kind), sum): (_, Tally)| SiteStatistics {
+    let row = |((site, kind, is_first_use), sum): (_, Tally)| SiteStatistics {
         site,
         kind,
+        is_first_use,
         acquisitions: sum.acquisitions,
         contended: sum.contended,
         abandoned: sum.waits.count - sum.contended,
@@ -70,6 +73,8 @@ pub struct SiteStatistics {
     pub site: &'static Location<'static>,
     /// Their type.
     pub kind: Kind,
+    /// Whether `site` is instead where they were first locked, as for the `lock_api` types.
+    pub is_first_use: bool,
     /// The calls that succeeded, in any form.
     pub acquisitions: u64,
     /// Those of them that had to wait, if only by spinning.
@@ -114,7 +119,12 @@ impl fmt::Display for Statistics {
                 time(site.longest_hold),
                 time(site.longest_hold.and(Some(site.total_hold))),
             ];
-            (cells, format!("{} ({:?})", site.site, site.kind))
+            let note = if site.is_first_use {
+                ", first locked there"
+            } else {
+                ""
+            };
+            (cells, format!("{} ({:?}{note})", site.site, site.kind))
         }));
         let widths: [usize; HEADINGS.len()] = std::array::from_fn(|column| {
             let lengths = rows.iter().map(|(cells, _)| cells[column].chars().count());

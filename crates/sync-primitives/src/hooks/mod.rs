@@ -18,7 +18,7 @@ use std::{
 };
 
 use chosen::Recorder;
-pub use chosen::{Ask, Held, Probe};
+pub use chosen::{Ask, BareProbe, Held, Probe};
 use pin_project_lite::pin_project;
 
 pub use crate::support::kinds::{Access, Kind};

@@ -27,6 +27,29 @@ impl Probe {
     }
 }
 
+#[derive(Debug, Default)]
+pub struct BareProbe(());
+
+impl BareProbe {
+    #[inline(always)]
+    pub const fn new() -> Self {
+        Self(())
+    }
+
+    #[inline(always)]
+    pub fn ask(&self, _: Kind, _: Access) -> Ask {
+        Ask(())
+    }
+
+    #[inline(always)]
+    pub fn downgrade(&self, _: Access, _: Access) {}
+
+    #[inline(always)]
+    pub fn end(&self, _: Access) -> Option<Ask> {
+        None
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Ask(());
 

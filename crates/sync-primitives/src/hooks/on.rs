@@ -3,7 +3,8 @@
 use std::{
     panic::Location,
     pin::Pin,
-    sync::atomic::{AtomicU64, Ordering::Relaxed},
+    ptr,
+    sync::atomic::{AtomicPtr, AtomicU64, Ordering::Relaxed},
     task::{Context, Poll},
 };
 
@@ -19,8 +20,7 @@ use crate::{
 #[derive(Debug)]
 pub struct Probe {
     site: Site,
-    /// Zero until the first use, since a `const fn` cannot draw a number.
-    number: AtomicU64,
+    number: Number,
 }
 
 impl Probe {
@@ -28,10 +28,9 @@ impl Probe {
     #[inline]
     #[track_caller]
     pub const fn new(kind: Kind) -> Self {
-        let place = Location::caller();
         Self {
-            site: Site { kind, place },
-            number: AtomicU64::new(0),
+            site: Site::made(kind, Location::caller()),
+            number: Number::new(),
         }
     }
 
@@ -39,14 +38,67 @@ impl Probe {
     #[inline]
     #[track_caller]
     pub fn ask(&self, access: Access) -> Ask {
-        // Relaxed, here and below: the number publishes nothing, and changes only once.
-        let number = match self.number.load(Relaxed) {
-            0 => self.draw_number(),
-            number => number,
-        };
+        self.number.ask(self.site, access)
+    }
+}
+
+/// A [`Probe`] for a lock behind the traits of `lock_api`. That is made from a constant, so its site
+/// is where it is first locked. And its guards keep no [`Held`], so its holds are looked up.
+#[derive(Debug, Default)]
+pub struct BareProbe {
+    first_use: AtomicPtr<Location<'static>>,
+    number: Number,
+}
+
+impl BareProbe {
+    /// For a lock that nobody has used.
+    pub const fn new() -> Self {
+        Self {
+            first_use: AtomicPtr::new(ptr::null_mut()),
+            number: Number::new(),
+        }
+    }
+
+    /// As [`Probe::ask`].
+    #[inline]
+    #[track_caller]
+    pub fn ask(&self, kind: Kind, access: Access) -> Ask {
+        let here = ptr::from_ref(Location::caller()).cast_mut();
+        let claim = |first: *mut Location<'_>| first.is_null().then_some(here);
+        // Relaxed, with no partner: it changes only once, and points to a constant.
+        let first = self.first_use.fetch_update(Relaxed, Relaxed, claim);
+        // SAFETY: it is a `&'static Location`, from this call or from an earlier one.
+        let place = unsafe { &*first.err().unwrap_or(here) };
+        self.number.ask(Site::first_used(kind, place), access)
+    }
+
+    /// Call it before the caller's hold is weakened.
+    pub fn downgrade(&self, from: Access, to: Access) {
+        record::downgrade_hold_of(self.number.get(), from, to);
+    }
+
+    /// Call it before the caller's hold is released. It returns the wish that the hold met, if
+    /// that is on record, for a caller that will lock again on its behalf.
+    pub fn end(&self, access: Access) -> Option<Ask> {
+        record::end_hold_of(self.number.get(), access).map(Ask)
+    }
+}
+
+/// Zero until the first use, since a `const fn` cannot draw a number.
+#[derive(Debug, Default)]
+struct Number(AtomicU64);
+
+impl Number {
+    const fn new() -> Self {
+        Self(AtomicU64::new(0))
+    }
+
+    #[inline]
+    #[track_caller]
+    fn ask(&self, site: Site, access: Access) -> Ask {
         Ask(Request {
-            site: self.site,
-            number,
+            site,
+            number: self.get(),
             entry: 0,
             hash: 0,
             access,
@@ -55,12 +107,21 @@ impl Probe {
         })
     }
 
+    #[inline]
+    fn get(&self) -> u64 {
+        // Relaxed, here and below: the number publishes nothing, and changes only once.
+        match self.0.load(Relaxed) {
+            0 => self.draw(),
+            number => number,
+        }
+    }
+
     #[cold]
-    fn draw_number(&self) -> u64 {
+    fn draw(&self) -> u64 {
         // Too wide to wrap in any process's life.
         static NEXT: AtomicU64 = AtomicU64::new(1);
         let fresh = NEXT.fetch_add(1, Relaxed);
-        let taken = self.number.compare_exchange(0, fresh, Relaxed, Relaxed);
+        let taken = self.0.compare_exchange(0, fresh, Relaxed, Relaxed);
         taken.err().unwrap_or(fresh)
     }
 }

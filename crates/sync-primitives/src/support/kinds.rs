@@ -18,6 +18,7 @@ pub enum Kind {
     ManualResetEvent,
     AutoResetEvent,
     CountdownEvent,
+    Notify,
 }
 
 /// The way in which a lock is held or wanted.

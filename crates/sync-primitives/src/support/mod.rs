@@ -3,3 +3,4 @@
 pub mod formatting;
 pub(crate) mod kinds;
 pub mod poison;
+pub mod relock;

@@ -13,6 +13,7 @@ mod thread_id;
 mod timer;
 mod token;
 mod token_callbacks;
+mod token_handles;
 mod token_trees;
 mod user_built;
 mod wait_any;

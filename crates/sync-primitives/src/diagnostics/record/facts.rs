@@ -5,6 +5,7 @@ use std::{
     panic::Location,
     sync::atomic::{AtomicUsize, Ordering::Relaxed},
     task::Waker,
+    thread::ThreadId,
     time::{Duration, Instant},
 };
 
@@ -17,11 +18,30 @@ use crate::{
 
 pub(crate) type Place = &'static Location<'static>;
 
-/// Where a construct was made.
+/// Where a construct was made, or else first used.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Site {
     pub(crate) kind: Kind,
     pub(crate) place: Place,
+    pub(crate) is_first_use: bool,
+}
+
+impl Site {
+    pub(crate) const fn made(kind: Kind, place: Place) -> Self {
+        Self {
+            kind,
+            place,
+            is_first_use: false,
+        }
+    }
+
+    pub(crate) const fn first_used(kind: Kind, place: Place) -> Self {
+        Self {
+            kind,
+            place,
+            is_first_use: true,
+        }
+    }
 }
 
 /// By address, for speed. One line can have several addresses, which a reader must merge.
@@ -100,7 +120,11 @@ impl Kind {
     pub(crate) fn has_owner(self) -> bool {
         !matches!(
             self,
-            Self::Semaphore | Self::ManualResetEvent | Self::AutoResetEvent | Self::CountdownEvent
+            Self::Semaphore
+                | Self::ManualResetEvent
+                | Self::AutoResetEvent
+                | Self::CountdownEvent
+                | Self::Notify
         )
     }
 }
@@ -130,6 +154,7 @@ pub(crate) struct Actor {
     pub(crate) thread: usize,
     /// Counts up from 1, for people to read.
     pub(crate) ordinal: usize,
+    pub(crate) id: Option<ThreadId>,
     name: [u8; LONGEST_NAME],
     name_len: u8,
 }
@@ -139,7 +164,7 @@ static THREADS: AtomicUsize = AtomicUsize::new(0);
 thread_local! {
     // It has no destructor, so it can still be read from those of other thread-locals.
     static ACTOR: Cell<Actor> = const {
-        Cell::new(Actor { thread: 0, ordinal: 0, name: [0; LONGEST_NAME], name_len: 0 })
+        Cell::new(Actor { thread: 0, ordinal: 0, id: None, name: [0; LONGEST_NAME], name_len: 0 })
     };
 }
 
@@ -167,6 +192,7 @@ impl Actor {
         // `current` panics in a foreign destructor that runs after all of std's.
         contain(|| {
             let thread = std::thread::current();
+            actor.id = Some(thread.id());
             let name = thread.name().unwrap_or_default();
             let len = name.floor_char_boundary(LONGEST_NAME);
             actor.name[..len].copy_from_slice(&name.as_bytes()[..len]);

@@ -5,6 +5,7 @@
 //! with a destructor, so it works throughout a thread's exit.
 
 mod facts;
+mod look_up;
 pub(super) mod orders;
 pub(super) mod spans;
 mod store;
@@ -13,6 +14,7 @@ use std::time::Instant;
 
 pub(crate) use facts::{Actor, Manner, Request, Site};
 pub(super) use facts::{Hold, Place, Tally, Wait};
+pub(crate) use look_up::{downgrade_hold_of, end_hold_of};
 pub(crate) use orders::is_checking_order;
 use store::{List, Map, Slab, Stub, scatter};
 
@@ -93,9 +95,12 @@ pub(crate) fn amend_hold(ticket: Ticket, amend: impl FnOnce(&mut Hold)) {
 
 pub(crate) fn end_hold(ticket: Ticket) {
     let now = clock::now();
-    let mut shard = ticket.lock();
+    end_hold_in(ticket.lock(), ticket.stub, now);
+}
+
+fn end_hold_in(mut shard: WordGuard<'_, Shard>, stub: Stub, now: Instant) {
     let Shard { holds, tallies, .. } = &mut *shard;
-    if let Some(hold) = holds.remove(ticket.stub) {
+    if let Some(hold) = holds.remove(stub) {
         let tally = tallies.get_or_insert(hold.request.site, Tally::default);
         tally.holds.add(now - hold.since);
         if spans::is_recording() {
