@@ -30,8 +30,11 @@ mod keyed;
 mod lock;
 mod monitor;
 mod mutex;
+mod notify;
 mod reentrant;
 mod semaphore;
+#[cfg(feature = "serde")]
+mod serde;
 
 pub use barrier::{Barrier, BarrierError, Phase};
 pub use condvar::Condvar;
@@ -41,8 +44,12 @@ pub use event::{
 pub use keyed::{KeyedMutex, KeyedMutexGuard, OwnedKeyedMutexGuard};
 pub use monitor::{Monitor, MonitorData, MonitorGuard};
 pub use mutex::{MappedMutexGuard, Mutex, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard};
+pub use notify::{Notified, Notify, OwnedNotified};
 pub use reentrant::{ReentrantMutex, ReentrantMutexGuard};
-pub use semaphore::{OwnedPermit, Permit, ReleaseError, Semaphore};
+pub use semaphore::{
+    AcquireError, ClosablePermit, ClosableSemaphore, OwnedClosablePermit, OwnedPermit, Permit,
+    ReleaseError, Semaphore,
+};
 #[cfg(all(feature = "diagnostics", not(loom)))]
 pub use sync_primitives::diagnostics;
 pub use sync_primitives::{

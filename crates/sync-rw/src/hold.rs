@@ -219,10 +219,16 @@ impl<P: Deref<Target: HasRaw>> Hold<P, Upgradable> {
         self.upgraded_if(outcome, ask)
     }
 
-    pub(crate) async fn upgrade_async(self, ask: Ask) -> Hold<P, Writing> {
-        let wait = ask.wait_async(self.lock.raw().acquire(Mode::Upgrade));
-        let ((), ask) = wait.await;
-        self.upgraded(ask)
+    #[expect(
+        clippy::manual_async_fn,
+        reason = "an `async fn` would store its arguments twice"
+    )]
+    pub(crate) fn upgrade_async(self, ask: Ask) -> impl Future<Output = Hold<P, Writing>> {
+        async move {
+            let wait = ask.wait_async(self.lock.raw().acquire(Mode::Upgrade));
+            let ((), ask) = wait.await;
+            self.upgraded(ask)
+        }
     }
 
     pub(crate) async fn upgrade_within_async(self, ask: Ask, limit: WaitLimit<'_>) -> Upgraded<P> {

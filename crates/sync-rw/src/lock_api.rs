@@ -20,9 +20,15 @@ use std::{
 };
 
 use ::lock_api::{self as api, GuardSend};
-use sync_primitives::{WaitLimit, wait_queue};
+use sync_primitives::{
+    WaitLimit,
+    hooks::{Access, Ask, BareProbe, Kind},
+};
 
-use crate::raw::{self, Mode};
+use crate::{
+    hold::lock_raw,
+    raw::{self, Mode},
+};
 
 /// A reader-writer lock with parking_lot's interface.
 pub type RwLock<T> = api::RwLock<RawRwLock, T>;
@@ -45,91 +51,143 @@ pub type MappedRwLockWriteGuard<'a, T> = api::MappedRwLockWriteGuard<'a, RawRwLo
 /// *lock.write() += 1;
 /// assert_eq!(*lock.read(), 2);
 /// ```
-pub struct RawRwLock(raw::RawRwLock);
+pub struct RawRwLock {
+    raw: raw::RawRwLock,
+    probe: BareProbe,
+}
 
 impl RawRwLock {
+    /// Reads if somebody is reading, whoever waits. It is what a recursive read tries first.
+    ///
+    /// It serves the packages of this workspace and is outside the compatibility promise.
+    #[doc(hidden)]
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn try_join_readers(&self) -> bool {
+        let ask = self.ask(Mode::Read);
+        self.raw.join_readers().then(|| ask.hold()).is_some()
+    }
+
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn ask(&self, mode: Mode) -> Ask {
+        self.probe.ask(Kind::RwLock, mode.access())
+    }
+
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn take(&self, mode: Mode) -> GuardSend {
-        self.0.lock(mode);
+        let ask = self.ask(mode);
+        lock_raw(&self.raw, mode, ask);
+        self.taken(mode, ask)
+    }
+
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn try_take(&self, mode: Mode) -> Option<GuardSend> {
+        let ask = self.ask(mode);
+        let is_taken = self.raw.acquire(mode).try_once();
+        is_taken.then(|| self.taken(mode, ask))
+    }
+
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn take_within(&self, mode: Mode, limit: impl Into<WaitLimit<'static>>) -> Option<GuardSend> {
+        let ask = self.ask(mode);
+        ask.wait_within(self.raw.acquire(mode), limit).ok()?;
+        Some(self.taken(mode, ask))
+    }
+
+    #[inline]
+    fn taken(&self, mode: Mode, ask: Ask) -> GuardSend {
+        if mode == Mode::Upgrade {
+            self.probe.end(Access::Upgradable);
+        }
+        ask.hold();
         GuardSend::new()
     }
 
     #[inline]
-    fn try_take(&self, mode: Mode) -> Option<GuardSend> {
-        self.0.acquire(mode).try_once().then(GuardSend::new)
+    fn release(&self, mode: Mode) {
+        self.probe.end(mode.access());
+        self.raw.unlock(mode);
     }
 
-    #[inline]
-    fn take_within(&self, mode: Mode, limit: impl Into<WaitLimit<'static>>) -> Option<GuardSend> {
-        wait_queue::wait_within(self.0.acquire(mode), limit)
-            .ok()
-            .map(|()| GuardSend::new())
+    fn release_fairly(&self, mode: Mode) {
+        self.raw.reserve_for_waiters();
+        self.release(mode);
     }
 }
 
 impl fmt::Debug for RawRwLock {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("RawRwLock")
-            .field("readers", &self.0.reader_count())
-            .field("is_write_locked", &self.0.is_write_locked())
+            .field("readers", &self.raw.reader_count())
+            .field("is_write_locked", &self.raw.is_write_locked())
             .finish()
     }
 }
 
 // SAFETY: a write hold excludes every other hold, and any thread may give up a hold.
 unsafe impl api::RawRwLock for RawRwLock {
-    const INIT: Self = Self(raw::RawRwLock::new());
+    const INIT: Self = Self {
+        raw: raw::RawRwLock::new(),
+        probe: BareProbe::new(),
+    };
     type SharedGuard = GuardSend;
     type ExclusiveGuard = GuardSend;
 
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn lock_shared(&self) -> GuardSend {
         self.take(Mode::Read)
     }
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_shared(&self) -> Option<GuardSend> {
         self.try_take(Mode::Read)
     }
     #[inline]
     unsafe fn unlock_shared(&self, _: GuardSend) {
-        self.0.unlock_read();
+        self.release(Mode::Read);
     }
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn lock_exclusive(&self) -> GuardSend {
         self.take(Mode::Write)
     }
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_exclusive(&self) -> Option<GuardSend> {
         self.try_take(Mode::Write)
     }
     #[inline]
     unsafe fn unlock_exclusive(&self, _: GuardSend) {
-        self.0.unlock_write(None);
+        self.release(Mode::Write);
     }
     fn is_locked(&self) -> bool {
-        self.0.is_locked()
+        self.raw.is_locked()
     }
     fn is_locked_exclusive(&self) -> bool {
-        self.0.is_write_locked()
+        self.raw.is_write_locked()
     }
 }
 
 // SAFETY: each is the plain unlock, after a claim that only keeps newcomers out.
 unsafe impl api::RawRwLockFair for RawRwLock {
     unsafe fn unlock_shared_fair(&self, _: GuardSend) {
-        self.0.reserve_for_waiters();
-        self.0.unlock_read();
+        self.release_fairly(Mode::Read);
     }
     unsafe fn unlock_exclusive_fair(&self, _: GuardSend) {
-        self.0.reserve_for_waiters();
-        self.0.unlock_write(None);
+        self.release_fairly(Mode::Write);
     }
 }
 
 // SAFETY: one write to the state turns the write hold into a read hold.
 unsafe impl api::RawRwLockDowngrade for RawRwLock {
     unsafe fn downgrade(&self, guard: GuardSend) -> GuardSend {
-        self.0.unlock_write(Some(Mode::Read));
+        self.probe.downgrade(Access::Exclusive, Access::Shared);
+        self.raw.unlock_write(Some(Mode::Read));
         guard
     }
 }
@@ -139,15 +197,19 @@ unsafe impl api::RawRwLockTimed for RawRwLock {
     type Duration = Duration;
     type Instant = Instant;
 
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_shared_for(&self, timeout: Duration) -> Option<GuardSend> {
         self.take_within(Mode::Read, timeout)
     }
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_shared_until(&self, deadline: Instant) -> Option<GuardSend> {
         self.take_within(Mode::Read, deadline)
     }
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_exclusive_for(&self, timeout: Duration) -> Option<GuardSend> {
         self.take_within(Mode::Write, timeout)
     }
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_exclusive_until(&self, deadline: Instant) -> Option<GuardSend> {
         self.take_within(Mode::Write, deadline)
     }
@@ -157,18 +219,22 @@ unsafe impl api::RawRwLockTimed for RawRwLock {
 unsafe impl api::RawRwLockUpgrade for RawRwLock {
     type UpgradableGuard = GuardSend;
 
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn lock_upgradable(&self) -> GuardSend {
         self.take(Mode::Upgradable)
     }
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_upgradable(&self) -> Option<GuardSend> {
         self.try_take(Mode::Upgradable)
     }
     unsafe fn unlock_upgradable(&self, _: GuardSend) {
-        self.0.unlock_upgradable(false);
+        self.release(Mode::Upgradable);
     }
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     unsafe fn upgrade(&self, _: GuardSend) -> GuardSend {
         self.take(Mode::Upgrade)
     }
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     unsafe fn try_upgrade(&self, guard: GuardSend) -> Result<GuardSend, GuardSend> {
         self.try_take(Mode::Upgrade).ok_or(guard)
     }
@@ -177,31 +243,35 @@ unsafe impl api::RawRwLockUpgrade for RawRwLock {
 // SAFETY: as for `RawRwLockFair`.
 unsafe impl api::RawRwLockUpgradeFair for RawRwLock {
     unsafe fn unlock_upgradable_fair(&self, _: GuardSend) {
-        self.0.reserve_for_waiters();
-        self.0.unlock_upgradable(false);
+        self.release_fairly(Mode::Upgradable);
     }
 }
 
 // SAFETY: each is one write to the state.
 unsafe impl api::RawRwLockUpgradeDowngrade for RawRwLock {
     unsafe fn downgrade_upgradable(&self, guard: GuardSend) -> GuardSend {
-        self.0.unlock_upgradable(true);
+        self.probe.downgrade(Access::Upgradable, Access::Shared);
+        self.raw.unlock_upgradable(true);
         guard
     }
     unsafe fn downgrade_to_upgradable(&self, guard: GuardSend) -> GuardSend {
-        self.0.unlock_write(Some(Mode::Upgradable));
+        self.probe.downgrade(Access::Exclusive, Access::Upgradable);
+        self.raw.unlock_write(Some(Mode::Upgradable));
         guard
     }
 }
 
 // SAFETY: as for `RawRwLockTimed`; an upgrade that fails leaves the upgradable hold as it was.
 unsafe impl api::RawRwLockUpgradeTimed for RawRwLock {
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_upgradable_for(&self, timeout: Duration) -> Option<GuardSend> {
         self.take_within(Mode::Upgradable, timeout)
     }
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_upgradable_until(&self, deadline: Instant) -> Option<GuardSend> {
         self.take_within(Mode::Upgradable, deadline)
     }
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     unsafe fn try_upgrade_for(
         &self,
         guard: GuardSend,
@@ -209,6 +279,7 @@ unsafe impl api::RawRwLockUpgradeTimed for RawRwLock {
     ) -> Result<GuardSend, GuardSend> {
         self.take_within(Mode::Upgrade, timeout).ok_or(guard)
     }
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     unsafe fn try_upgrade_until(
         &self,
         guard: GuardSend,

@@ -52,17 +52,23 @@ impl RawCondvar {
         }
     }
 
+    /// Returns how many it woke.
     #[inline]
-    pub(crate) fn notify_one(&self) {
+    pub(crate) fn notify_one(&self) -> usize {
         if self.is_awaited() {
-            self.notify(ONE);
+            self.notify(ONE)
+        } else {
+            0
         }
     }
 
+    /// Returns how many it woke.
     #[inline]
-    pub(crate) fn notify_all(&self) {
+    pub(crate) fn notify_all(&self) -> usize {
         if self.is_awaited() {
-            self.notify(ALL);
+            self.notify(ALL)
+        } else {
+            0
         }
     }
 
@@ -76,8 +82,11 @@ impl RawCondvar {
     }
 
     #[inline(never)]
-    fn notify(&self, whom: usize) {
-        self.notify_in(&mut wait_queue::lock_to_wake(self.key()), whom);
+    fn notify(&self, whom: usize) -> usize {
+        let mut queue = wait_queue::lock_to_wake(self.key());
+        let before = queue.len(LANE);
+        self.notify_in(&mut queue, whom);
+        before - queue.len(LANE)
     }
 
     fn notify_in(&self, queue: &mut Queue, whom: usize) {

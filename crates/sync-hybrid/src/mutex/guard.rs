@@ -2,6 +2,7 @@
 
 use std::{
     ops::{Deref, DerefMut},
+    ptr::NonNull,
     sync::Arc,
 };
 
@@ -59,7 +60,25 @@ impl<'a, T: ?Sized> MutexGuard<'a, T> {
         unsafe { MappedMutexGuard::new(guard.0.erase(), part) }
     }
 
-    pub(crate) fn mutex(guard: &Self) -> &'a Mutex<T> {
+    /// As [`map`](Self::map), for a part that may be missing.
+    ///
+    /// # Errors
+    ///
+    /// Hands the guard back if `part` finds nothing.
+    pub fn try_map<U: ?Sized>(
+        mut guard: Self,
+        part: impl FnOnce(&mut T) -> Option<&mut U>,
+    ) -> Result<MappedMutexGuard<'a, U>, Self> {
+        match part(&mut guard).map(NonNull::from) {
+            // SAFETY: as in `map`.
+            Some(part) => Ok(unsafe { MappedMutexGuard::new(guard.0.erase(), part) }),
+            None => Err(guard),
+        }
+    }
+
+    /// The mutex that the guard holds.
+    #[must_use]
+    pub fn mutex(guard: &Self) -> &'a Mutex<T> {
         guard.0.mutex
     }
 
@@ -83,6 +102,28 @@ impl<T: ?Sized> OwnedMutexGuard<T> {
         let part = part(&mut guard).into();
         // SAFETY: `part` was borrowed from the data that the hold protects and keeps alive.
         unsafe { OwnedMappedMutexGuard::new(guard.0, part) }
+    }
+
+    /// As [`map`](Self::map), for a part that may be missing.
+    ///
+    /// # Errors
+    ///
+    /// Hands the guard back if `part` finds nothing.
+    pub fn try_map<U: ?Sized>(
+        mut guard: Self,
+        part: impl FnOnce(&mut T) -> Option<&mut U>,
+    ) -> Result<OwnedMappedMutexGuard<T, U>, Self> {
+        match part(&mut guard).map(NonNull::from) {
+            // SAFETY: as in `map`.
+            Some(part) => Ok(unsafe { OwnedMappedMutexGuard::new(guard.0, part) }),
+            None => Err(guard),
+        }
+    }
+
+    /// The mutex that the guard holds.
+    #[must_use]
+    pub fn mutex(guard: &Self) -> &Arc<Mutex<T>> {
+        &guard.0.mutex
     }
 }
 

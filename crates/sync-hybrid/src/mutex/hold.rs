@@ -10,7 +10,7 @@ use sync_primitives::{
 
 use super::{Mutex, raw::RawMutex};
 
-const POISONED: &Refusal = &Refusal::Poisoned {
+pub(super) const POISONED: &Refusal = &Refusal::Poisoned {
     lock: "Mutex",
     way_in: "lock_ignoring_poison",
 };

@@ -92,6 +92,25 @@ macro_rules! mapped_guard {
                 $name { hold: guard.hold, part, _invariant: PhantomData }
             }
 
+            /// As [`map`](Self::map), for a part that may be missing.
+            ///
+            /// # Errors
+            ///
+            /// Hands the guard back if `part` finds nothing.
+            pub fn try_map<V: ?Sized>(
+                mut guard: Self,
+                part: impl FnOnce(&mut U) -> Option<&mut V>,
+            ) -> Result<$name<$first, V>, Self>
+            where
+                // As for `map`.
+                U: $lasting,
+            {
+                match part(&mut guard).map(NonNull::from) {
+                    Some(part) => Ok($name { hold: guard.hold, part, _invariant: PhantomData }),
+                    None => Err(guard),
+                }
+            }
+
             /// Unlocks, and if anyone waits, keeps newcomers out until a waiter has had its turn.
             pub fn unlock_fair(self) {
                 self.hold.unlock_fair();

@@ -4,6 +4,7 @@ mod guard;
 mod hold;
 mod mapped;
 pub(crate) mod raw;
+mod unlocked;
 
 use std::{
     fmt,
@@ -173,6 +174,14 @@ impl<T: ?Sized> Mutex<T> {
         ask.wait(self.core.raw.acquire());
         // SAFETY: the wait has locked it.
         MutexGuard(unsafe { Hold::new(self, ask, Terms::Thread) })
+    }
+
+    /// For a caller that writes nothing, and so poisons nothing. It ignores poison.
+    #[cfg(feature = "serde")]
+    pub(crate) fn lock_to_read(&self) -> MutexGuard<'_, T> {
+        let mut guard = self.lock_ignoring_poison();
+        guard.0.terms = Terms::NeverPoisons;
+        guard
     }
 
     /// As [`lock`](Self::lock), with a guard that keeps the mutex alive.

@@ -1,11 +1,13 @@
 //! A count of permits.
 
+mod closable;
 mod permit;
 mod raw;
 
 use std::{error::Error, fmt, sync::Arc};
 
-pub use permit::{OwnedPermit, Permit};
+pub use closable::{AcquireError, ClosableSemaphore};
+pub use permit::{ClosablePermit, OwnedClosablePermit, OwnedPermit, Permit};
 use raw::{RawSemaphore, Take};
 use sync_primitives::{
     WaitError, WaitLimit, Waitable,
@@ -20,7 +22,8 @@ use sync_primitives::{
 /// behind it. A newcomer may take free permits ahead of the queue, until a waiter has been passed
 /// over for about a millisecond. A request takes all its permits in one step, or none.
 ///
-/// As a [`Waitable`] it is ready while a permit is free, and `wait_any` takes none.
+/// As a [`Waitable`] it is ready while a permit is free, and `wait_any` takes none. It cannot be
+/// closed, so acquiring cannot fail; a [`ClosableSemaphore`] can.
 ///
 /// ```
 /// use sync_hybrid::Semaphore;
@@ -94,6 +97,18 @@ impl Semaphore {
         self.raw
             .add(|room| (count <= room).then_some(count))
             .ok_or(ReleaseError::Full)
+    }
+
+    /// Removes up to `count` free permits for good, and returns how many that was. It never waits,
+    /// and takes even those that are kept for a waiter.
+    pub fn forget_permits(&self, count: usize) -> usize {
+        self.raw.remove(count)
+    }
+
+    /// Adds what fits of a dropped permit's `count`, and so is never refused.
+    #[inline]
+    fn take_back(&self, count: usize) {
+        self.raw.add(|room| Some(count.min(room)));
     }
 
     /// Blocks until it can take a permit.

@@ -83,6 +83,17 @@ impl RawSemaphore {
         Some(before >> SHIFT)
     }
 
+    /// Takes up to `most` permits whoever waits, and returns how many. A waiter that was nudged for
+    /// them finds none, as if it had been overtaken.
+    pub(super) fn remove(&self, most: usize) -> usize {
+        loop {
+            let permits = most.min(self.available());
+            if self.take(permits, 0).is_ok() {
+                return permits;
+            }
+        }
+    }
+
     #[cold]
     fn after_contended_release(&self, state: usize) {
         let is_spoken_for = state & WAKING != 0 && state >> SHIFT == 1;

@@ -8,13 +8,17 @@ mod diagnostics;
 mod event;
 mod examples;
 mod forms;
+mod future_sizes;
 mod keyed;
 mod lock;
 #[cfg(feature = "lock_api")]
 mod lock_api;
 mod mutex;
+mod notify;
 mod reentrant;
 mod semaphore;
+#[cfg(feature = "serde")]
+mod serde;
 mod usage;
 
 use std::time::Duration;

@@ -2,8 +2,10 @@
 #![cfg(loom)]
 
 mod barrier;
+mod closable;
 mod condvar;
 mod events;
 mod exclusion;
+mod notify;
 mod owned_and_keyed;
 mod scene;

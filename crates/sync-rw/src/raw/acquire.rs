@@ -76,6 +76,13 @@ impl RawRwLock {
         wait_queue::wait(self.acquire(mode));
     }
 
+    /// Reads if somebody is reading. Like a nudged reader, it stands back for no waiter.
+    #[cfg(all(feature = "lock_api", not(loom)))]
+    #[inline]
+    pub(crate) fn join_readers(&self) -> bool {
+        self.is_locked() && !self.is_full() && self.enter(Mode::Read, Turn::NEWCOMER, 0)
+    }
+
     /// Takes the lock if its holders allow it, and `waiters` does.
     #[inline]
     fn enter(&self, mode: Mode, turn: Turn, waiters: u16) -> bool {

@@ -104,6 +104,16 @@ impl RawRwLock {
         }
     }
 
+    /// Gives up a hold in `mode`, and keeps none.
+    #[inline]
+    pub(crate) fn unlock(&self, mode: Mode) {
+        match mode {
+            Mode::Read => self.unlock_read(),
+            Mode::Upgradable => self.unlock_upgradable(false),
+            Mode::Write | Mode::Upgrade => self.unlock_write(None),
+        }
+    }
+
     /// Keeps newcomers out, from the next unlock until those who now wait have had a turn.
     pub(crate) fn reserve_for_waiters(&self) {
         if self.has_waiters() {

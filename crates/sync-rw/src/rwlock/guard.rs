@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use sync_primitives::{WaitError, WaitLimit};
 
-use super::RwLock;
+use super::{RwLock, covariant::Covariant};
 use crate::{
     common::{deref_guard, holding_guard},
     hold::{Hold, Reading, Upgradable, Writing},
@@ -20,7 +20,7 @@ use crate::{
 /// assert_eq!(*first + *second, 2);
 /// ```
 ///
-/// A borrow cannot outlive it:
+/// It is covariant, as `&T` is, and so cannot give its lock back. A borrow cannot outlive it:
 ///
 /// ```compile_fail,E0505
 /// let lock = sync_rw::RwLock::new(1);
@@ -31,7 +31,7 @@ use crate::{
 /// ```
 #[must_use = "the lock is released as soon as the guard is dropped"]
 #[clippy::has_significant_drop]
-pub struct RwLockReadGuard<'a, T: ?Sized>(pub(super) Hold<&'a RwLock<T>, Reading>);
+pub struct RwLockReadGuard<'a, T: ?Sized>(pub(super) Hold<Covariant<'a, T>, Reading>);
 
 /// Has an [`RwLock`] to itself until it is dropped.
 ///
@@ -41,6 +41,16 @@ pub struct RwLockReadGuard<'a, T: ?Sized>(pub(super) Hold<&'a RwLock<T>, Reading
 /// *writer += 1;
 /// let reader = writer.downgrade();
 /// assert_eq!((*reader, lock.reader_count()), (2, 1));
+/// ```
+///
+/// It is invariant, or a short borrow could be stored as a long one:
+///
+/// ```compile_fail
+/// use sync_rw::RwLockWriteGuard;
+///
+/// fn shorten<'a>(guard: RwLockWriteGuard<'a, &'static str>) -> RwLockWriteGuard<'a, &'a str> {
+///     guard
+/// }
 /// ```
 ///
 /// A mutable borrow ends with a downgrade:
@@ -123,7 +133,7 @@ macro_rules! guards {
             #[doc(alias = "DowngradeFromWriterLock")]
             pub fn downgrade(self) -> $read<$($life,)? T> {
                 // SAFETY: reading is weaker than writing.
-                $read(unsafe { self.0.downgrade() })
+                $read(unsafe { self.0.downgrade::<Reading>() }.into())
             }
 
             /// As [`downgrade`](Self::downgrade), but keeps the right to upgrade again.
@@ -194,7 +204,7 @@ macro_rules! guards {
             /// Becomes a plain reader, and so lets in another upgradable one.
             pub fn downgrade(self) -> $read<$($life,)? T> {
                 // SAFETY: reading is weaker than upgradable reading.
-                $read(unsafe { self.0.downgrade() })
+                $read(unsafe { self.0.downgrade::<Reading>() }.into())
             }
         }
     };
@@ -202,3 +212,21 @@ macro_rules! guards {
 
 guards!(['a] RwLockReadGuard, RwLockUpgradableReadGuard, RwLockWriteGuard);
 guards!([] OwnedRwLockReadGuard, OwnedRwLockUpgradableReadGuard, OwnedRwLockWriteGuard);
+
+macro_rules! names_its_lock {
+    ([$($life:lifetime)?] $guard:ident => $lock:ty) => {
+        impl<$($life,)? T: ?Sized> $guard<$($life,)? T> {
+            /// The lock that the guard holds.
+            #[must_use]
+            pub fn rwlock(guard: &Self) -> &$($life)? $lock {
+                &guard.0.lock
+            }
+        }
+    };
+}
+
+names_its_lock!(['a] RwLockUpgradableReadGuard => RwLock<T>);
+names_its_lock!(['a] RwLockWriteGuard => RwLock<T>);
+names_its_lock!([] OwnedRwLockReadGuard => Arc<RwLock<T>>);
+names_its_lock!([] OwnedRwLockUpgradableReadGuard => Arc<RwLock<T>>);
+names_its_lock!([] OwnedRwLockWriteGuard => Arc<RwLock<T>>);

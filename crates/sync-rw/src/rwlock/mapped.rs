@@ -11,10 +11,14 @@ use crate::{
     raw::RawRwLock,
 };
 
-/// What a guard was narrowed to, with the interface of a cell. Like one, it is invariant.
-struct Part<U: ?Sized>(NonNull<U>, PhantomData<*mut U>);
+/// What a guard was narrowed to, with the interface of a cell. `Variance` is `()` for a reader's,
+/// which is covariant. A writer's must be a [`PartMut`].
+struct Part<U: ?Sized, Variance = ()>(NonNull<U>, PhantomData<Variance>);
 
-impl<U: ?Sized> Part<U> {
+/// Invariant, as `&mut U` is.
+type PartMut<U> = Part<U, *mut U>;
+
+impl<U: ?Sized, Variance> Part<U, Variance> {
     fn new(part: impl Into<NonNull<U>>) -> Self {
         Self(part.into(), PhantomData)
     }
@@ -23,7 +27,9 @@ impl<U: ?Sized> Part<U> {
     fn with<R>(&self, read: impl FnOnce(*const U) -> R) -> R {
         read(self.0.as_ptr())
     }
+}
 
+impl<U: ?Sized> PartMut<U> {
     #[inline]
     fn with_mut<R>(&self, write: impl FnOnce(*mut U) -> R) -> R {
         write(self.0.as_ptr())
@@ -83,7 +89,7 @@ pub struct MappedRwLockReadGuard<'a, U: ?Sized>(Hold<&'a RawRwLock, Reading>, Pa
 /// ```
 #[must_use = "the lock is released as soon as the guard is dropped"]
 #[clippy::has_significant_drop]
-pub struct MappedRwLockWriteGuard<'a, U: ?Sized>(Hold<&'a RawRwLock, Writing>, Part<U>);
+pub struct MappedRwLockWriteGuard<'a, U: ?Sized>(Hold<&'a RawRwLock, Writing>, PartMut<U>);
 
 /// As [`MappedRwLockReadGuard`], but it keeps its lock alive, and so borrows nothing.
 ///
@@ -143,7 +149,7 @@ pub struct OwnedMappedRwLockReadGuard<T: ?Sized, U: ?Sized>(Hold<Arc<RwLock<T>>,
 #[clippy::has_significant_drop]
 pub struct OwnedMappedRwLockWriteGuard<T: ?Sized, U: ?Sized>(
     Hold<Arc<RwLock<T>>, Writing>,
-    Part<U>,
+    PartMut<U>,
 );
 
 // SAFETY: it is a `&U`, and any thread may unlock.
@@ -208,3 +214,35 @@ mapped_guard!(['a] MappedRwLockReadGuard<'a>, 'a, RwLockReadGuard<'a, T>, ['a, T
 mapped_guard!(mut ['a] MappedRwLockWriteGuard<'a>, 'a, RwLockWriteGuard<'a, T>, ['a, T: ?Sized], erase);
 mapped_guard!([T: ?Sized] OwnedMappedRwLockReadGuard<T>, 'static, OwnedRwLockReadGuard<T>, [T: ?Sized]);
 mapped_guard!(mut [T: ?Sized] OwnedMappedRwLockWriteGuard<T>, 'static, OwnedRwLockWriteGuard<T>, [T: ?Sized]);
+
+/// The way from a write guard to a read guard of a part, whose hold `$convert` makes.
+macro_rules! narrow_to_read {
+    ([$($life:lifetime)?] $guard:ident, $mapped:ident<$first:tt> $(, $convert:ident)?) => {
+        impl<$($life,)? T: ?Sized> $guard<$($life,)? T> {
+            /// Finds a part of the data while still the writer, and then
+            /// [downgrades](Self::downgrade) to a reader of that part.
+            pub fn downgrade_map<U: ?Sized>(guard: Self, part: impl FnOnce(&T) -> &U) -> $mapped<$first, U> {
+                let part = Part::new(part(&guard));
+                $mapped(guard.downgrade().0$(.$convert())?, part)
+            }
+
+            /// As [`downgrade_map`](Self::downgrade_map), for a part that may be missing.
+            ///
+            /// # Errors
+            ///
+            /// Hands the guard back, still the writer, if `part` finds nothing.
+            pub fn try_downgrade_map<U: ?Sized>(
+                guard: Self,
+                part: impl FnOnce(&T) -> Option<&U>,
+            ) -> Result<$mapped<$first, U>, Self> {
+                match part(&guard).map(Part::new) {
+                    Some(part) => Ok($mapped(guard.downgrade().0$(.$convert())?, part)),
+                    None => Err(guard),
+                }
+            }
+        }
+    };
+}
+
+narrow_to_read!(['a] RwLockWriteGuard, MappedRwLockReadGuard<'a>, erase);
+narrow_to_read!([] OwnedRwLockWriteGuard, OwnedMappedRwLockReadGuard<T>);

@@ -1,7 +1,11 @@
 //! The reader-writer lock and its data.
 
+mod covariant;
 mod guard;
+mod interlude;
 mod mapped;
+#[cfg(feature = "serde")]
+mod serde;
 
 use std::sync::Arc;
 
@@ -70,6 +74,8 @@ const REFUSAL: &Refusal = &refusal("RwLock");
     alias = "AsyncOneManyLock",
     alias = "ReaderWriterLockSlim"
 )]
+// `Covariant` relies on the order of the fields.
+#[repr(C)]
 pub struct RwLock<T: ?Sized> {
     raw: RawRwLock,
     probe: Probe,
@@ -107,7 +113,7 @@ macro_rules! forms {
         #[inline]
         #[track_caller]
         pub fn $block(&self) -> $guard<'_, T> {
-            $guard(Hold::take(self, self.ask(Mode::$mode)).unpoisoned(REFUSAL))
+            $guard(Hold::take(self, self.ask(Mode::$mode)).unpoisoned(REFUSAL).into())
         }
 
         #[doc = concat!("As [`", stringify!($block), "`](Self::", stringify!($block), "), if that takes no waiting.")]
@@ -115,7 +121,7 @@ macro_rules! forms {
         #[must_use]
         #[track_caller]
         pub fn $try(&self) -> Option<$guard<'_, T>> {
-            Some($guard(Hold::try_take(self, self.ask(Mode::$mode))?.unpoisoned(REFUSAL)))
+            Some($guard(Hold::try_take(self, self.ask(Mode::$mode))?.unpoisoned(REFUSAL).into()))
         }
 
         #[doc = concat!("Blocks until this caller ", $what, ".")]
@@ -126,7 +132,7 @@ macro_rules! forms {
         #[inline]
         #[track_caller]
         pub fn $within<'a>(&self, limit: impl Into<WaitLimit<'a>>) -> Result<$guard<'_, T>, WaitError> {
-            Ok($guard(Hold::take_within(self, self.ask(Mode::$mode), limit.into())?.unpoisoned(REFUSAL)))
+            Ok($guard(Hold::take_within(self, self.ask(Mode::$mode), limit.into())?.unpoisoned(REFUSAL).into()))
         }
 
         #[doc = concat!("Completes when this task ", $what, ". Dropping the future takes nothing.")]
@@ -136,7 +142,7 @@ macro_rules! forms {
             let wait = self.ask(Mode::$mode).wait_async(self.raw.acquire(Mode::$mode));
             // SAFETY: the wait has taken the lock in the guard's mode.
             let wait = wait.then(move |((), ask)| unsafe { Hold::new(self, ask.hold()) });
-            refusing(wait, |hold| hold.screened(REFUSAL).map($guard))
+            refusing(wait, |hold| hold.screened(REFUSAL).map(|hold| $guard(hold.into())))
         }
 
         #[doc = concat!("As [`", stringify!($block), "`](Self::", stringify!($block), "), with a guard that keeps the lock alive.")]
@@ -231,6 +237,6 @@ impl<T: ?Sized> RwLock<T> {
     }
 
     fn peek(&self) -> Option<RwLockReadGuard<'_, T>> {
-        Hold::try_take(self, self.ask(Mode::Read)).map(RwLockReadGuard)
+        Hold::try_take(self, self.ask(Mode::Read)).map(|hold| RwLockReadGuard(hold.into()))
     }
 }

@@ -107,3 +107,36 @@ fn a_panic_does_not_poison() {
     });
     assert_eq!(*lock.read(), 1);
 }
+
+#[cfg(feature = "diagnostics")]
+#[test]
+fn diagnostics_follow_every_change_of_mode_and_name_the_callers_lines() {
+    use sync_rw::diagnostics::{Access, deadlocks, statistics};
+
+    static LOCK: RwLock<()> = RwLock::new(());
+    testkit::in_own_process(|| {
+        let readers = [LOCK.read(), LOCK.try_read().unwrap()];
+        std::thread::spawn(move || drop(readers)).join().unwrap();
+        let line = line!() + 2;
+        std::thread::spawn(|| {
+            let writer = Upgradable::upgrade(LOCK.upgradable_read());
+            let upgradable = Write::downgrade_to_upgradable(writer);
+            let _reader = Upgradable::downgrade(upgradable);
+            let _writer = LOCK.write();
+        });
+        testkit::wait_until(|| !deadlocks().is_empty());
+        let [deadlock] = deadlocks().try_into().unwrap();
+        let [link] = deadlock.links() else {
+            panic!("{deadlock}")
+        };
+        let seen = [link.holds.unwrap(), link.waits_for]
+            .map(|call| (call.place().file(), call.place().line(), call.access()));
+        let expected = [
+            (file!(), line, Access::Shared),
+            (file!(), line + 3, Access::Exclusive),
+        ];
+        assert_eq!(seen, expected);
+        let [row] = <[_; 1]>::try_from(statistics().sites().to_vec()).unwrap();
+        assert!(row.is_first_use && row.acquisitions == 4);
+    });
+}

@@ -4,8 +4,10 @@
 mod auto_traits;
 #[cfg(feature = "diagnostics")]
 mod diagnostics;
+mod future_sizes;
 mod guards;
 mod hazards;
+mod interludes;
 mod lock;
 #[cfg(feature = "lock_api")]
 mod lock_api;

@@ -1,6 +1,7 @@
 mod auto_traits;
 mod guards;
 mod poison;
+mod unlocked;
 
 use std::sync::Arc;
 

@@ -1,4 +1,6 @@
+mod closable;
 mod counts;
+mod permits;
 mod queueing;
 
 use std::panic::{RefUnwindSafe, UnwindSafe};
