@@ -17,7 +17,7 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 45
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
       # Without a name, this installs the toolchain in rust-toolchain.toml.
       - run: rustup toolchain install
       - run: rustup toolchain install nightly --profile minimal --component rust-src
@@ -32,7 +32,7 @@ jobs:
     runs-on: ${{ matrix.os }}
     timeout-minutes: 30
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
       - run: rustup toolchain install
       - run: cargo test --workspace
       - run: cargo xtask ci test-features
@@ -43,7 +43,7 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 120
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
       - run: rustup toolchain install
       - run: rustup toolchain install nightly --profile minimal --component miri,rust-src
       - run: cargo xtask miri

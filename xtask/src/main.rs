@@ -3,8 +3,10 @@
 mod args;
 mod bench;
 mod ci;
+mod compat;
 mod crates;
 mod cross;
+mod dropin;
 mod loom;
 mod miri;
 mod mutate;
@@ -90,6 +92,18 @@ const TASKS: &[Task] = &[
         usage: "",
         about: crates::PACKAGE_ABOUT,
         run: crates::package,
+    },
+    Task {
+        name: "compat",
+        usage: "[--only api|programs]",
+        about: compat::ABOUT,
+        run: compat::run,
+    },
+    Task {
+        name: "dropin",
+        usage: "[--only CRATE]",
+        about: dropin::ABOUT,
+        run: dropin::run,
     },
     Task {
         name: "bench",
