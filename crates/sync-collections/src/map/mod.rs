@@ -56,6 +56,8 @@ use std::sync::OnceLock;
 
 pub use error::{CompareExchangeError, OccupiedError};
 pub use iter::{IntoIter, Iter};
+#[cfg(loom)]
+pub use node::remove_fences_in_model;
 pub use reference::Ref;
 
 use flight::Flights;
@@ -95,7 +97,8 @@ use stripes::Stripes;
 /// references, iteration and writes can deadlock, and closures, `Hash`, `Eq`, `Clone` and `Drop`
 /// may all use the map. If one of them panics, the map stays usable. A write starts again when what
 /// it has looked at changes, so code that it calls must not write keys with the same hash every
-/// time. A write allocates under its locks, so a global allocator must not write to a map.
+/// time. A write allocates under its locks, and a thread's first read may allocate, so a global
+/// allocator must not use a map.
 ///
 /// A value is never changed in place; a write puts a new entry in the place of the old one, key
 /// included. To change a value in place, give it interior mutability, or take a

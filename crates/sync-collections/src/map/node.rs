@@ -36,7 +36,19 @@ fn line_bit(line: usize) -> u64 {
 #[inline(always)]
 pub(super) fn order_in_model() {
     #[cfg(loom)]
-    sync_primitives::shim::atomic::fence(SeqCst);
+    if UNFENCED.get().is_none() {
+        sync_primitives::shim::atomic::fence(SeqCst);
+    }
+}
+
+#[cfg(loom)]
+loom::lazy_static!(static ref UNFENCED: std::sync::OnceLock<()> = std::sync::OnceLock::new(););
+
+/// Leaves those fences out for the rest of this run, so that they hide no missing ordering.
+#[cfg(loom)]
+#[doc(hidden)]
+pub fn remove_fences_in_model() {
+    UNFENCED.get_or_init(|| ());
 }
 
 /// The start of a node, which is the same whatever its key and value.
@@ -247,5 +259,36 @@ impl<K, V> Node<K, V> {
             let value = Contained::new(OnDrop(|| (&raw mut (*node).value).drop_in_place()));
             drop((key, value));
         }
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use testkit::assert_panics;
+
+    use super::*;
+
+    #[test]
+    fn a_full_count_refuses_holds_and_stays_as_it_is() {
+        let header = Header::default();
+        header.begin(Place::FIRST, MAX_COUNT - 1);
+        let generation = header.generation();
+        assert!(header.try_hold(generation));
+        assert_panics(TOO_MANY, || header.try_hold(generation));
+        assert_panics(TOO_MANY, || header.hold());
+        assert_eq!(
+            header.holds.load(Relaxed),
+            GENERATION + u64::from(MAX_COUNT)
+        );
+    }
+
+    #[test]
+    fn an_entry_that_has_gone_cannot_be_held_even_if_its_node_has_another() {
+        let header = Header::default();
+        header.begin(Place::FIRST, 1);
+        let first = header.generation();
+        assert!(header.release() && !header.try_hold(first));
+        header.begin(Place::FIRST, 1);
+        assert!(!header.try_hold(first) && header.try_hold(header.generation()));
     }
 }

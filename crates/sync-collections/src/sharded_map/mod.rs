@@ -53,6 +53,11 @@ use table::Table;
 /// across an `.await`, or forgotten. Each operation on a single key is atomic. One on the whole map
 /// takes the shards in turn, so it may or may not see the writes that overlap it.
 ///
+/// ```compile_fail
+/// let map = sync_collections::ShardedMap::from([(1, 2)]);
+/// let escaped: Option<&i32> = map.read(&1, |value| value);
+/// ```
+///
 /// Keep closures short: other calls for that shard wait meanwhile, reads too, and block their thread.
 /// For long reads, or for one key that all threads read, take a
 /// [`ConcurrentMap`](crate::ConcurrentMap).

@@ -137,12 +137,6 @@ fn capacity_is_honoured_or_refused() {
 #[cfg(target_pointer_width = "64")]
 #[cfg_attr(miri, ignore = "Miri stops at an allocation that it cannot make")]
 fn a_request_for_more_memory_than_there_is_changes_nothing() {
-    if ["ASAN_OPTIONS", "TSAN_OPTIONS"]
-        .into_iter()
-        .any(|name| std::env::var_os(name).is_some())
-    {
-        return testkit::not_run("a sanitizer stops at an allocation that it cannot make");
-    }
     let map = ShardedMap::from([(1_u64, 2_u64)]);
     assert_eq!(map.try_reserve(1 << 57), Err(TryReserveError::OutOfMemory));
     assert_eq!((map.capacity(), map.get_cloned(&1)), (3, Some(2)));

@@ -1,6 +1,17 @@
 //! Tables and chunks: none is freed under a search, and a search of an old one is still right.
 
-use super::{FAR, Map, insert, key, race, read, replace};
+use sync_primitives::model;
+
+use super::{FAR, Map, both_ways_from, insert, key, map_of, read, replace};
+
+/// Only the writer takes locks, so their fences can go, which would hide the map's own orderings.
+fn race(keys: &'static [u32], reader: fn(&Map), writer: fn(&Map)) {
+    let make = move || {
+        model::unfenced_unlocks();
+        map_of(keys)
+    };
+    both_ways_from(make, [reader, writer], |_, (), ()| ());
+}
 
 fn read_or_miss(map: &Map) {
     assert!(matches!(read(map, 1), None | Some(1)));
@@ -8,6 +19,7 @@ fn read_or_miss(map: &Map) {
 
 #[test]
 fn a_reader_races_clear() {
+    race(&[], read_or_miss, Map::clear);
     race(&[1], read_or_miss, Map::clear);
     // It passes another key's node, in a chunk that is about to go.
     race(&[2], read_or_miss, Map::clear);
@@ -16,6 +28,7 @@ fn a_reader_races_clear() {
 #[test]
 fn a_reader_without_a_slot_races_clear() {
     let iterate = |map: &Map| assert!(map.values().all(|value| value.read() == 1));
+    race(&[], iterate, Map::clear);
     race(&[1], iterate, Map::clear);
 }
 

@@ -5,6 +5,7 @@ mod flights;
 mod holds;
 mod memory;
 mod order;
+mod unfenced;
 
 use std::hash::{BuildHasherDefault, Hash, Hasher};
 use std::sync::Arc;

@@ -1,8 +1,5 @@
-//! Each operation takes effect at one instant, after all that came before it.
+//! Each operation takes effect at one instant.
 
-use std::sync::Arc;
-
-use loom::thread;
 use sync_primitives::model;
 
 use super::{Map, TWIN, Value, both_ways, insert, key, map_of, race, read, replace, spawn};
@@ -59,25 +56,4 @@ fn no_update_is_lost() {
     both_ways(&[1], sides, |_, first, second| {
         assert_eq!(first + second, 2 + 3)
     });
-}
-
-#[test]
-fn a_miss_comes_after_the_removal_that_caused_it() {
-    let removals: [fn(&Map); 2] = [|map| drop(map.remove(&key(1))), Map::clear];
-    for (remove, writer_starts) in removals.into_iter().flat_map(|f| [(f, false), (f, true)]) {
-        model::check(move || {
-            // Nothing but the map orders the uses of the note.
-            let scene = Arc::new((map_of(&[1]), Value::new(1)));
-            let shared = Arc::clone(&scene);
-            let writer = thread::spawn(move || {
-                shared.1.0.set(2);
-                remove(&shared.0);
-            });
-            if writer_starts {
-                thread::yield_now();
-            }
-            assert!(scene.0.contains_key(&key(1)) || scene.1.read() == 2);
-            writer.join().unwrap();
-        });
-    }
 }
