@@ -47,7 +47,7 @@ pub mod lock_api;
 
 mod common;
 mod hold;
-mod ledger;
+mod hold_counts;
 mod lock;
 mod raw;
 mod read_mostly;

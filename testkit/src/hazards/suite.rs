@@ -121,6 +121,8 @@ macro_rules! hazard_suite {
             waker_is_swapped waker_reenters waker_panics_in_clone waker_panics_in_wake_or_drop
             under_tokio_current_thread under_tokio_multi_thread under_smol under_no_runtime
         );
+        #[cfg(feature = "tokio")]
+        $crate::hazard_suite!(@rows always_ready);
     };
     (@threads Exclusive) => { $crate::hazard_suite!(@rows thread_does_not_starve herd_of_threads); };
     (@threads Shared) => {

@@ -249,6 +249,47 @@ fn a_future_is_neglected<L: Exclusive>() {
     });
 }
 
+/// The first sleeper that is pinged is neglected too, and so are the ones after it.
+fn a_run_of_futures_is_neglected<L: Exclusive>() {
+    for way in [Counter::as_thread, Counter::as_task] {
+        check_bounded(1, move || {
+            let counter = Counter::<L>::new();
+            let guard = block_on(counter.lock.future());
+            let mut neglected = [(); 3].map(|()| Box::pin(counter.lock.future()));
+            assert!(
+                !neglected
+                    .iter_mut()
+                    .any(|future| poll_once(future.as_mut()))
+            );
+            let other = counter.spawn(way);
+            drop(guard);
+            model::advance_until(SECOND, || Arc::strong_count(&counter) == 1);
+            other.join().unwrap();
+            assert!(
+                neglected
+                    .iter_mut()
+                    .all(|future| poll_once(future.as_mut()))
+            );
+        });
+    }
+}
+
+/// No time passes, so only displacing the task lets the thread in. The task keeps its place.
+fn an_executor_blocks_behind_its_own_task<L: Exclusive>() {
+    check_bounded(3, || {
+        let counter = Counter::<L>::new();
+        let holder = counter.spawn(|counter| (0..2).for_each(|_| counter.as_task()));
+        let mut own = pin!(counter.lock.future());
+        let has_finished = poll_once(own.as_mut());
+        counter.as_thread();
+        if !has_finished {
+            block_on(own);
+        }
+        holder.join().unwrap();
+        counter.assert_free_at(3);
+    });
+}
+
 fn a_reservation_ends_with_its_neglected_future<L: Exclusive>() {
     check(|| {
         let counter = Counter::<L>::new();
@@ -288,6 +329,8 @@ for_both!(
     a_thread_is_cancelled,
     a_future_is_dropped,
     a_future_is_neglected,
+    a_run_of_futures_is_neglected,
+    an_executor_blocks_behind_its_own_task,
     a_reservation_ends_with_its_neglected_future,
 );
 
@@ -346,6 +389,20 @@ fn semaphore_serves_a_small_request_when_the_large_one_ahead_leaves() {
         let small = thread::spawn(move || this.acquire().forget());
         semaphore.release(1).unwrap();
         drop(large);
+        small.join().unwrap();
+    });
+}
+
+#[test]
+fn semaphore_serves_a_small_request_behind_a_forgotten_large_one() {
+    check(|| {
+        let semaphore = Arc::new(Semaphore::new(0));
+        let mut large = pin!(semaphore.acquire_many_async(2));
+        assert!(!poll_once(large.as_mut()));
+        let this = Arc::clone(&semaphore);
+        let small = thread::spawn(move || this.acquire().forget());
+        semaphore.release(1).unwrap();
+        model::advance_until(SECOND, || Arc::strong_count(&semaphore) == 1);
         small.join().unwrap();
     });
 }

@@ -37,6 +37,11 @@ impl Lists {
     pub(super) fn front(&self) -> Option<NodeRef> {
         self.woken.first().or(self.asleep.first())
     }
+
+    pub(super) fn are_all_younger_than(&self, node: NodeRef) -> bool {
+        let mut firsts = self.woken.first().into_iter().chain(self.asleep.first());
+        firsts.all(|other| node.is_older_than(&other))
+    }
 }
 
 pub(super) struct Line {

@@ -10,6 +10,7 @@ mod node;
 mod protocol;
 mod queue;
 mod signal;
+mod steps;
 mod waiter;
 mod watch;
 
@@ -21,4 +22,5 @@ pub use lane::Lane;
 pub use protocol::{Protocol, Step};
 pub use queue::{Queue, bucket_of_waiters_on, lock, lock_to_wake, waiters_on};
 pub use signal::Signal;
-pub(crate) use waiter::{LongestSleep, Waiter};
+pub(crate) use steps::LongestSleep;
+pub(crate) use waiter::Waiter;

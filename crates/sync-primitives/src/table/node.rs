@@ -105,7 +105,7 @@ pub(super) struct Carried {
     pub(super) woken_units: usize,
 }
 
-/// What `watch.rs` knows of one key.
+/// What the watch knows of one key.
 #[derive(Default)]
 pub(super) struct Watch {
     /// Why the queue must be checked although nobody is woken: a bit for each lane whose front task

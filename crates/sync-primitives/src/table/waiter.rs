@@ -1,31 +1,20 @@
-//! The life of one wait: the only code that lists and unlists its node.
+//! One wait, which owns its node and never lets it go while it is listed.
 
 use std::{
-    mem,
     pin::Pin,
     task::{Poll, Waker},
-    time::Duration,
 };
 
 use super::{
-    Protocol, Queue, Step,
-    line::Lists,
-    lock_to_wake,
-    node::{Node, NodeRef, Pinged, Stage, State},
-    queue::this_thread,
-    watch::RECHECK,
+    Protocol,
+    node::{Node, Stage},
+    steps::{LongestSleep, Outcome, Steps},
 };
 use crate::{
-    policy::{
-        Party, Turn, audit, pause,
-        tuning::{NAP, PATIENCE, STORE_PAUSES},
-    },
-    sys::{HAS_FINE_TIMERS, contain::contain, cpus, plain_unlock},
+    policy::{Party, Turn},
+    sys::contain::contain,
     timer,
 };
-
-/// How soon a thread must poll again even if it is not woken. A poll can only shorten it.
-pub(crate) type LongestSleep = Option<Duration>;
 
 pub(crate) struct Waiter<P: Protocol> {
     protocol: P,
@@ -96,7 +85,8 @@ impl<P: Protocol> Waiter<P> {
             Node::new(protocol.key(), protocol.lane(), party, protocol.units())
         });
         let was_new = node.stage.get() == Stage::New;
-        let outcome = Steps::new(protocol, node).advance(&mut spare);
+        // SAFETY: `self` is pinned, and drops the node only in `finish`.
+        let outcome = unsafe { Steps::new(protocol, node) }.advance(&mut spare);
         contain(|| drop(spare));
         if was_new && node.stage.get() != Stage::New {
             protocol.queued();
@@ -122,7 +112,9 @@ impl<P: Protocol> Waiter<P> {
 
     #[cold]
     fn leave(&mut self, can_use_grant: bool) -> Option<usize> {
-        let grant = Steps::new(&mut self.protocol, self.node.as_ref()?).leave(can_use_grant);
+        // SAFETY: as in `poll_queue`.
+        let grant =
+            unsafe { Steps::new(&mut self.protocol, self.node.as_ref()?) }.leave(can_use_grant);
         self.finish();
         grant
     }
@@ -141,242 +133,5 @@ impl<P: Protocol> Drop for Waiter<P> {
         if self.node.is_some() {
             self.leave(false);
         }
-    }
-}
-
-enum Outcome<T> {
-    Done(T),
-    Granted(usize),
-    Pending(LongestSleep),
-}
-
-/// The steps of a wait, each under the queue lock.
-struct Steps<'a, P> {
-    protocol: &'a mut P,
-    node: NodeRef,
-    turn: Turn,
-}
-
-impl<'a, P: Protocol> Steps<'a, P> {
-    fn new(protocol: &'a mut P, node: &'a Node) -> Self {
-        Self {
-            protocol,
-            // SAFETY: the node is pinned in its `Waiter`, which claims it and sets it `Out` under
-            // the lock before dropping it. That takes it out of every ring, and unlocking then
-            // gives the key another host. Each step claims it before it touches a shared cell.
-            node: unsafe { NodeRef::new(node) },
-            turn: Turn::first(node.party),
-        }
-    }
-
-    /// Attempts until the wait is over, or the waiter naps, or it sleeps with the waker from `spare`.
-    fn advance(mut self, spare: &mut Option<Waker>) -> Outcome<P::Output> {
-        let node = self.node;
-        let mut queue = self.arrive();
-        let mut won_by_spinning = None;
-        loop {
-            let state = queue.claim(node);
-            if state == State::Asleep {
-                if self.look_after(&mut queue) {
-                    continue;
-                }
-                *spare = node.waker.replace(spare.take());
-                let time = (!node.is_task()).then(|| queue.volunteer(node));
-                return Outcome::Pending(time.flatten());
-            }
-            match self.unlist(&mut queue) {
-                Some(message) if won_by_spinning.is_none() => {
-                    self.end(&mut queue, false);
-                    return Outcome::Granted(message);
-                }
-                Some(message) => self.protocol.abandon(&mut queue, Some(message)),
-                None => {}
-            }
-            let step = won_by_spinning
-                .take()
-                .map_or_else(|| self.attempt(&mut queue, state), Step::Done);
-            queue.claim(node);
-            match step {
-                Step::Done(output) => {
-                    self.succeed(&mut queue);
-                    return Outcome::Done(output);
-                }
-                Step::Spin if self.turn.may_spin() => {
-                    self.list(&mut queue, State::Woken, false);
-                    drop(queue);
-                    won_by_spinning = self.protocol.spin(self.turn);
-                    self.turn.has_spun = true;
-                    queue = lock_to_wake(node.key);
-                }
-                Step::Spin if self.may_nap() => {
-                    node.stage.set(Stage::HasLost);
-                    self.list(&mut queue, State::Woken, false);
-                    return Outcome::Pending(Some(NAP));
-                }
-                // This may wake the node itself, which the next pass then sees.
-                Step::Spin | Step::Sleep => self.go_to_sleep(&mut queue),
-            }
-        }
-    }
-
-    fn arrive(&self) -> Queue {
-        let (node, thread) = (self.node, this_thread());
-        let mut queue = lock_to_wake(node.key);
-        if node.stage.get() == Stage::New {
-            node.ticket.set(queue.next_ticket());
-            node.since.set(queue.now());
-            node.moved_up.set(queue.now());
-        }
-        node.thread.set(thread);
-        if node.is_task() {
-            audit::note_poll();
-            queue.note_answer(node);
-        } else if node.is_watching.take() {
-            queue.check(true);
-        }
-        queue
-    }
-
-    /// Returns the message of a grant that the protocol accepts.
-    fn unlist(&mut self, queue: &mut Queue) -> Option<usize> {
-        let node = self.node;
-        let is_granted = queue.claim(node) == State::Granted;
-        queue.line.set_state(node, State::Out);
-        node.is_awaited.set(false);
-        let message = is_granted.then(|| node.carried.get().woken_units);
-        message.filter(|&message| self.protocol.accepts(message))
-    }
-
-    fn attempt(&mut self, queue: &mut Queue, was: State) -> Step<P::Output> {
-        let (node, stage) = (self.node, self.node.stage.get());
-        self.turn.is_woken = stage != Stage::New;
-        self.turn.is_overdue = self.turn.is_woken
-            && (node.is_task()
-                || ((stage == Stage::HasLost || cfg!(loom))
-                    && audit::has_passed(PATIENCE, node.since.get())));
-        if !self.protocol.expects_waiters() {
-            queue.purge();
-        }
-        let is_before = |lists: &Lists| {
-            let mut firsts = lists.woken.first().into_iter().chain(lists.asleep.first());
-            firsts.all(|other| node.is_older_than(&other))
-        };
-        self.turn.is_front = is_before(queue.line.lane(node.lane));
-        self.turn.has_priority =
-            self.turn.is_woken && (was == State::Woken || queue.line.lanes().iter().all(is_before));
-        self.protocol.attempt(queue, self.turn)
-    }
-
-    /// Where timers are coarser than a turn, a thread never naps. In a model it does so once.
-    fn may_nap(&self) -> bool {
-        let is_possible = if cfg!(loom) {
-            self.node.stage.get() != Stage::HasLost
-        } else {
-            HAS_FINE_TIMERS
-        };
-        is_possible && self.turn.has_spun && !self.turn.is_overdue
-    }
-
-    fn list(&mut self, queue: &mut Queue, state: State, is_news: bool) {
-        queue.line.set_state(self.node, state);
-        self.settle(queue, is_news);
-    }
-
-    fn go_to_sleep(&mut self, queue: &mut Queue) {
-        let (node, is_woken) = (self.node, self.turn.is_woken);
-        node.stage.set(if is_woken {
-            Stage::HasLost
-        } else {
-            Stage::Queued
-        });
-        let is_news = queue.woken(node.lane) == 0 && (is_woken || queue.asleep(node.lane) == 0);
-        self.list(queue, State::Asleep, is_news);
-        // A task has not spun, so it is much likelier than a thread to meet an unlock half-way.
-        if is_news
-            && node.is_task()
-            && queue.line.watch.reasons & RECHECK != 0
-            && cpus::has_others()
-        {
-            plain_unlock::before_recheck();
-            pause(STORE_PAUSES);
-            self.settle(queue, true);
-        }
-    }
-
-    /// What a sleeper does for the whole queue. Returns whether it has settled it again.
-    fn look_after(&mut self, queue: &mut Queue) -> bool {
-        let pinged = mem::take(&mut queue.line.watch.pinged);
-        let has_removed = (pinged >= Pinged::Few && queue.set_aside_neglected())
-            | (!self.node.is_task() && audit::runs_tasks() && queue.displace_tasks_of(self.node));
-        if pinged == Pinged::Nobody && !has_removed {
-            self.node.is_awaited.set(false);
-            return false;
-        }
-        if has_removed {
-            queue.scheduled = 0;
-        }
-        plain_unlock::before_recheck();
-        queue.line.watch.reasons |= RECHECK;
-        self.settle(queue, false);
-        // Without a timer there can be no later look.
-        if plain_unlock::is_one_recheck_enough() || (queue.line.watch.is_untimed && !has_removed) {
-            queue.line.watch.reasons &= !RECHECK;
-        }
-        true
-    }
-
-    /// Asks the protocol anew for its reasons to watch. `is_news` says that it may be recording
-    /// waiters which the holder has not seen.
-    fn settle(&mut self, queue: &mut Queue, is_news: bool) {
-        let before = mem::take(&mut queue.line.watch.reasons);
-        self.protocol.settle(queue);
-        if is_news {
-            queue.scheduled &= !RECHECK;
-        } else if before & RECHECK == 0 {
-            queue.line.watch.reasons &= !RECHECK;
-        }
-    }
-
-    fn succeed(&mut self, queue: &mut Queue) {
-        if self.node.stage.get() != Stage::New {
-            for front in queue.line.fronts() {
-                if front.lane == self.node.lane {
-                    front.moved_up.set(queue.now());
-                } else {
-                    front.was_passed_over.set(true);
-                }
-            }
-        }
-        self.end(queue, true);
-    }
-
-    fn end(&mut self, queue: &mut Queue, must_settle: bool) {
-        let has_restored = queue.restore_tasks_of(self.node);
-        if must_settle || has_restored {
-            self.settle(queue, has_restored);
-        }
-    }
-
-    /// Returns the message of a grant, if there is one and the caller can use it.
-    fn leave(mut self, can_use_grant: bool) -> Option<usize> {
-        let node = self.node;
-        let mut queue = lock_to_wake(node.key);
-        let was_asleep = queue.claim(node) == State::Asleep;
-        if was_asleep && queue.line.watch.pinged == Pinged::Fronts {
-            // It may be the one whose answer the watch waits for.
-            queue.line.watch.pinged = Pinged::Nobody;
-        }
-        let grant = self.unlist(&mut queue);
-        if node.stage.get() == Stage::New || (can_use_grant && grant.is_some()) {
-            self.end(&mut queue, false);
-            return grant;
-        }
-        let has_restored = queue.restore_tasks_of(node);
-        if grant.is_none() && !was_asleep {
-            queue.nudge(node.lane);
-        }
-        self.protocol.abandon(&mut queue, grant);
-        self.settle(&mut queue, !was_asleep || has_restored);
-        grant
     }
 }

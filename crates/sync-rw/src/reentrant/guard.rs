@@ -12,9 +12,9 @@ use sync_primitives::{
 };
 
 use super::ReentrantRwLock;
-use crate::{common::deref_guard, ledger::Level};
+use crate::{common::deref_guard, hold_counts::Level};
 
-/// One hold in this thread's ledger. The guard round it knows the level, and gives it up.
+/// One hold in this thread's table. The guard round it knows the level, and gives it up.
 pub(super) struct Nested<'a, T: ?Sized> {
     lock: &'a ReentrantRwLock<T>,
     held: Held,
@@ -132,7 +132,7 @@ impl<'a, T: ?Sized> ReentrantWriteGuard<'a, T> {
     pub fn try_borrow_mut(&self) -> Option<RefMut<'_, T>> {
         let lock = self.0.lock;
         let depths = lock.name.depths();
-        // A ledger that has lost this guard has lost count of the read guards too.
+        // A table that has lost this guard has lost count of the read guards too.
         if depths.of(Level::Read) > 0 || !depths.covers(Level::Write) {
             return None;
         }

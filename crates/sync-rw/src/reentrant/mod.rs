@@ -1,6 +1,6 @@
 //! The reader-writer lock that a thread may take again.
 //!
-//! A thread counts its holds in its own [ledger](crate::ledger), and has one hold on the raw lock,
+//! A thread counts its holds in its own [table](crate::hold_counts), and has one hold on the raw lock,
 //! in the strongest of their modes.
 
 mod guard;
@@ -19,7 +19,7 @@ use sync_primitives::{
 use crate::{
     common::lock_basics,
     hold::{lock_raw, refusal},
-    ledger::{Depths, Level, Name},
+    hold_counts::{Depths, Level, Name},
     raw::{Acquire, Mode, RawRwLock},
 };
 
@@ -277,7 +277,7 @@ impl<T: ?Sized> ReentrantRwLock<T> {
         depths.covers(Level::Write) && self.borrows.try_borrow().is_err()
     }
 
-    /// Takes one hold off this thread's ledger, and weakens the raw hold to match.
+    /// Takes one hold off this thread's table, and weakens the raw hold to match.
     #[inline]
     fn leave(&self, level: Level) {
         if self.name.remove_only(level) {

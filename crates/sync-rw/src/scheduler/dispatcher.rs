@@ -14,7 +14,7 @@ use sync_primitives::{
 use super::latch::Latch;
 use crate::{
     RwLock,
-    ledger::{Depths, Level, Name},
+    hold_counts::{Depths, Level, Name},
 };
 
 /// In `in_pool`: the next job to begin must go on dispatching.
@@ -79,7 +79,7 @@ pub(super) struct Dispatcher {
     /// long before they could wrap. Always `Relaxed`, with no partner: of a thread that defers and a
     /// job that begins, the later update sees the earlier, and the job then locks `state`.
     in_pool: AtomicUsize,
-    /// In the ledger of each thread that is inside one of the jobs.
+    /// In the table of each thread that is inside one of the jobs.
     name: Name,
     /// Opens once the pair is closed and its last job has ended.
     pub(super) drained: Latch,

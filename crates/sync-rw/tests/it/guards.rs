@@ -156,11 +156,16 @@ fn one_reader_too_many_is_refused() {
     const MAX: usize = RwLock::<()>::MAX_READERS;
     const { assert!(MAX >= 1 << 20) };
 
-    let lock = RwLock::new(());
+    let lock = std::sync::Arc::new(RwLock::new(()));
     let last = lock.read();
     (1..MAX).for_each(|_| mem::forget(lock.try_read()));
-    assert_panics("too many readers", || lock.read());
-    assert_panics("too many readers", || lock.try_read());
+    let words = "too many readers";
+    testkit::assert_blames_caller(words, || lock.read());
+    testkit::assert_blames_caller(words, || lock.try_read());
+    testkit::assert_blames_caller(words, || lock.read_within(Duration::MAX));
+    testkit::assert_blames_caller(words, || lock.read_owned());
+    testkit::assert_blames_caller(words, || sync_rw::block_on(lock.read_async()));
+    testkit::assert_blames_caller(words, || sync_rw::block_on(lock.read_owned_async()));
     assert_eq!(lock.reader_count(), MAX);
     assert_eq!(
         lock.write_within(Duration::ZERO).err(),

@@ -54,6 +54,20 @@ models! {
     a_neglected_writer: 2 => neglected::<L>(Read, Write, Read);
     a_neglected_upgradable_reader: 2 => neglected::<L>(Write, Upgradable, Write);
     a_neglected_upgrade: 2 => neglected::<L>(Read, Upgrade, Read);
+    a_neglected_writer_behind_a_long_reader: 2 => {
+        let scene = Scene::<L>::new();
+        let (_reader, _writer) = (scene.take(Read), queued(&scene, Write));
+        let second = scene.spawn(|scene| scene.play(Thread(Read)));
+        model::advance_until(SECOND, || std::sync::Arc::strong_count(&scene) == 1);
+        second.join().unwrap();
+    };
+    a_reader_waits_for_no_writer_that_came_later: 0 => {
+        let scene = Scene::<L>::new();
+        let _holder = scene.take(Read);
+        let [first, reader, _second] = [Write, Read, Write].map(|mode| queued(&scene, mode));
+        drop(first);
+        block_on(reader);
+    };
 
     a_writer_never_slips_between_modes: 3 => mode_changes(Write);
     a_downgrade_admits_a_reader: 3 => mode_changes(Read);

@@ -2,6 +2,7 @@
 
 mod abandon;
 mod broadcast;
+mod budget;
 mod cost;
 mod fairness;
 mod lifetime;
@@ -14,6 +15,7 @@ mod wakers;
 
 pub use abandon::*;
 pub use broadcast::*;
+pub use budget::*;
 pub use cost::*;
 pub use fairness::*;
 pub use lifetime::*;

@@ -1,14 +1,14 @@
-//! What the current thread holds of each reentrant lock.
+//! The current thread's hold counts: a table of what it holds of each reentrant lock.
 //!
-//! A new thread starts with an empty ledger, and so never inherits the holds of one that has ended.
+//! A new thread starts with an empty table, and so never inherits the holds of one that has ended.
 //!
 //! A guard that is kept in another thread-local may be used at any point of its thread's exit.
-//! With native thread-locals the ledger has no destructor, and lasts that long. Without them std
-//! frees every thread-local, in any order, so there a ledger leaves its entries in [`BEQUESTS`]
+//! With native thread-locals the table has no destructor, and lasts that long. Without them std
+//! frees every thread-local, in any order, so there a table leaves its entries in [`LEFTOVERS`]
 //! for the thread's next one.
 //!
 //! Soundness rests on neither. If the entries are lost, the raw hold that they stood for is never
-//! released, so it goes on protecting the guards. Those then give up no hold that the ledger
+//! released, so it goes on protecting the guards. Those then give up no hold that the table
 //! lacks, and make no mutable borrow.
 
 use std::{
@@ -28,7 +28,7 @@ const NEAR: usize = 8;
 /// Neither a lock's number, nor the zero of a lock that has none yet.
 const UNUSED: u64 = u64::MAX;
 
-/// Names a lock in the ledgers. An address would not do: a forgotten guard leaves its entry
+/// Names a lock in the tables. An address would not do: a forgotten guard leaves its entry
 /// behind, and the next lock at that address would count as held.
 ///
 /// Every access is `Relaxed`, with no partner: the number is set once and publishes nothing.
@@ -55,17 +55,17 @@ impl Name {
     /// whether it did. It calls nothing, so that a guard's drop is small enough to be inlined.
     #[inline]
     pub(crate) fn remove_only(&self, level: Level) -> bool {
-        let remove = |ledger: &Ledger| {
-            let is_only = ledger.is_at(self) && ledger.depths.get() == Depths::NONE.plus(level);
+        let remove = |table: &Table| {
+            let is_only = table.is_at(self) && table.depths.get() == Depths::NONE.plus(level);
             if is_only {
-                ledger.depths.set(Depths::NONE);
+                table.depths.set(Depths::NONE);
             }
             is_only
         };
-        LEDGER.try_with(remove).unwrap_or(false)
+        TABLE.try_with(remove).unwrap_or(false)
     }
 
-    /// Strikes out one hold and returns what is left, or `None` if the ledger has lost it.
+    /// Strikes out one hold and returns what is left, or `None` if the table has lost it.
     #[inline]
     pub(crate) fn remove(&self, level: Level) -> Option<Depths> {
         self.with_entry(|depths| depths.get().minus(level).inspect(|&left| depths.set(left)))
@@ -73,11 +73,9 @@ impl Name {
 
     #[inline]
     fn with_entry<R>(&self, work: impl Fn(&Cell<Depths>) -> R) -> R {
-        let work = |ledger: &Ledger| work(ledger.turn_to(self));
-        // Only a ledger with a destructor can be gone. A passing one then inherits and bequeaths.
-        LEDGER
-            .try_with(work)
-            .unwrap_or_else(|_| work(&Ledger::new()))
+        let work = |table: &Table| work(table.turn_to(self));
+        // Only a table with a destructor can be gone. A passing one then takes the leftovers, and leaves them again.
+        TABLE.try_with(work).unwrap_or_else(|_| work(&Table::new()))
     }
 
     fn number(&self) -> u64 {
@@ -100,7 +98,7 @@ pub(crate) enum Level {
     Write = 42,
 }
 
-/// How many holds a thread has at each level, packed so that the ledger moves one word.
+/// How many holds a thread has at each level, packed so that the table moves one word.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Depths(u64);
 
@@ -130,7 +128,7 @@ impl Depths {
     }
 }
 
-struct Ledger {
+struct Table {
     /// The lock that the thread used last, held or not.
     number: Cell<u64>,
     depths: Cell<Depths>,
@@ -147,14 +145,14 @@ struct Others {
 }
 
 shim::thread_local! {
-    static LEDGER: Ledger = const { Ledger::new() };
+    static TABLE: Table = const { Table::new() };
 }
 
-/// By thread number, the entries of ledgers that were dropped. Those of forgotten guards stay.
-static BEQUESTS: Mutex<BTreeMap<usize, Others>> = Mutex::new(BTreeMap::new());
+/// By thread number, the entries of tables that were dropped. Those of forgotten guards stay.
+static LEFTOVERS: Mutex<BTreeMap<usize, Others>> = Mutex::new(BTreeMap::new());
 
-fn bequests() -> MutexGuard<'static, BTreeMap<usize, Others>> {
-    BEQUESTS.lock().unwrap_or_else(PoisonError::into_inner)
+fn leftovers() -> MutexGuard<'static, BTreeMap<usize, Others>> {
+    LEFTOVERS.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// A destructor costs a check at each use, so targets known to have native thread-locals go without.
@@ -172,17 +170,17 @@ fn bequests() -> MutexGuard<'static, BTreeMap<usize, Others>> {
         target_vendor = "apple",
     ))
 ))]
-impl Drop for Ledger {
+impl Drop for Table {
     fn drop(&mut self) {
         let mut held = self.others.replace(Others::NONE);
         held.put(self.number.get(), self.depths.get());
         if held.len > 0 || !held.far.is_empty() {
-            bequests().insert(thread_id::current().get(), held);
+            leftovers().insert(thread_id::current().get(), held);
         }
     }
 }
 
-impl Ledger {
+impl Table {
     const fn new() -> Self {
         Self {
             number: Cell::new(UNUSED),
@@ -210,9 +208,9 @@ impl Ledger {
         let previous = self.number.replace(number);
         if mem::needs_drop::<Self>()
             && previous == UNUSED
-            && let Some(bequest) = bequests().remove(&thread_id::current().get())
+            && let Some(leftover) = leftovers().remove(&thread_id::current().get())
         {
-            *others = bequest;
+            *others = leftover;
         }
         let depths = self.depths.replace(others.take(number));
         others.put(previous, depths);
@@ -263,14 +261,14 @@ mod tests {
     use crate::ReentrantRwLock;
 
     fn lose_the_entries() {
-        LEDGER.with(|ledger| {
-            ledger.depths.set(Depths::NONE);
-            ledger.others.replace(Others::NONE);
+        TABLE.with(|table| {
+            table.depths.set(Depths::NONE);
+            table.others.replace(Others::NONE);
         });
     }
 
     #[test]
-    fn entries_outlast_a_ledger_with_a_destructor() {
+    fn entries_outlast_a_table_with_a_destructor() {
         static NAMES: [Name; 2 * NEAR] = [const { Name::new() }; _];
         testkit::across_thread_exit(|| {
             NAMES.iter().for_each(|name| name.add(Level::Write));
@@ -279,7 +277,7 @@ mod tests {
                     assert_eq!(name.depths().of(Level::Write), 1);
                     assert!(name.remove(Level::Write) == Some(Depths::NONE));
                 }
-                assert!(!bequests().contains_key(&thread_id::current().get()));
+                assert!(!leftovers().contains_key(&thread_id::current().get()));
             }
         });
     }

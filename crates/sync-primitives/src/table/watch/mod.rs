@@ -1,0 +1,98 @@
+//! The watch on a queue that may stand still although somebody in it could go on.
+//!
+//! | it may stand still because | so it is checked |
+//! |---|---|
+//! | a task at the front has been woken, and may never be polled | when that task's grace is over |
+//! | a sleeping task holds others back, and may be forgotten | at intervals that double |
+//! | a plain unlock may have missed the waiters | at intervals that grow fast |
+//!
+//! A sleeping thread makes the check when its own sleep times out, and the timer makes it for tasks.
+//! The construct may be gone by then, so a check only *pings* sleepers: it wakes them and leaves
+//! them in their places. The first that answers sets aside every future that has not answered in
+//! its grace, and settles the queue again. If nobody answers, all are pinged. So any number of
+//! neglected futures is passed in a few checks, and tasks that are merely slow together keep their
+//! order.
+//!
+//! A future that was set aside tries again as a woken waiter if it is polled after all, with its old
+//! seniority and with a grace that would have been enough.
+//!
+//! Where there is no timer, all sleepers are pinged at once, and the grace is the time until one of
+//! them is polled.
+
+mod check;
+mod executors;
+mod schedule;
+
+use std::time::Duration;
+
+use super::{
+    Lane, Queue,
+    node::{NodeRef, State},
+};
+use crate::policy::tuning::GRACE;
+
+/// The reason that is no lane's.
+pub(super) const RECHECK: u8 = 1 << Lane::ALL.len();
+
+fn reason_of(lane: Lane) -> u8 {
+    1 << lane.index()
+}
+
+impl Queue {
+    /// Called from `settle` when the holder will unlock by a plain store, and so may not see that
+    /// waiters were just recorded. Some waiter then settles again from time to time, for as long
+    /// as each `settle` calls this.
+    ///
+    /// It starts that only for a waiter that goes to sleep as the first of its lane or as the last
+    /// woken one, or that leaves after a nudge. So waiters may become recorded only at those
+    /// moments, or by the holder itself.
+    #[doc(hidden)]
+    pub fn recheck(&mut self) {
+        self.line.watch.reasons |= RECHECK;
+    }
+
+    /// Called from `settle` when a sleeper could go on but for the front of `lane`, which sleeps.
+    #[doc(hidden)]
+    pub fn holds_back(&mut self, lane: Lane) {
+        if self
+            .line
+            .lane(lane)
+            .front()
+            .is_some_and(|node| node.is_task())
+        {
+            self.line.watch.reasons |= reason_of(lane);
+        }
+    }
+
+    /// The same for a try form, which leaves nobody behind to watch. If the front task does not
+    /// answer, a later [`lock`](super::lock) sets it aside.
+    #[doc(hidden)]
+    pub fn probe(&mut self, lane: Lane) {
+        if let Some(node) = self.line.lane(lane).front()
+            && node.is_task()
+            && self.now().since(node.since.get()) >= GRACE
+        {
+            self.ping(node);
+        }
+    }
+
+    /// How long a task has left to answer.
+    fn grace_left(&self, node: NodeRef) -> Option<Duration> {
+        let left = || {
+            node.grace()
+                .saturating_sub(self.now().since(node.since.get()))
+        };
+        node.is_awaited.get().then(left)
+    }
+
+    fn is_neglected(&self, node: NodeRef) -> bool {
+        self.grace_left(node).is_some_and(|left| left.is_zero())
+    }
+
+    fn is_in_the_way(&self, node: NodeRef) -> bool {
+        node.is_task()
+            && (node.state.get() == State::Woken
+                || (self.line.watch.reasons & reason_of(node.lane) != 0
+                    && self.line.lane(node.lane).front() == Some(node)))
+    }
+}
