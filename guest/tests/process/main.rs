@@ -4,6 +4,7 @@
 mod plugin;
 mod sandbox;
 mod timer_thread;
+mod unload;
 
 /// Sanitizers make system calls, start threads and load libraries in ways of their own.
 fn uninstrumented() -> std::io::Result<()> {

@@ -179,7 +179,7 @@ impl RawSemaphore {
                 has_woken |= queue.nudge(ACQUIRERS);
             }
             if !has_woken {
-                if spare > 0 && queue.asleep(ACQUIRERS) > 1 {
+                if spare > 0 && queue.has_sleeper_for(ACQUIRERS, spare) {
                     queue.holds_back(ACQUIRERS);
                 }
                 return;

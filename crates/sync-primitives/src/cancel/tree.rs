@@ -122,7 +122,10 @@ impl Token {
             let waker = Waker::from(Arc::new(CancelOnWake(Arc::downgrade(self))));
             Alarm::set_limit(&mut alarm, deadline, waker);
         }
-        mem::swap(&mut alarm, &mut self.links.lock().alarm);
+        let mut links = self.links.lock();
+        if !self.flag.is_raised() {
+            mem::swap(&mut alarm, &mut links.alarm);
+        }
     }
 
     pub(super) fn cancel(self: &Arc<Self>) {

@@ -25,8 +25,8 @@ impl ThreadWaker {
         Self(Arc::new(Bell(Notify::new())))
     }
 
-    pub(crate) fn lend(work: impl FnOnce(&Self)) {
-        work(&Self::new());
+    pub(crate) fn for_helper() -> Self {
+        Self::new()
     }
 
     pub(crate) fn waker(&self) -> Waker {

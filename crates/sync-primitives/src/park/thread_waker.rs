@@ -27,7 +27,16 @@ static POOL: WordLock<Option<&'static Pooled>> = WordLock::new(None);
 /// The parker that a thread keeps between waits, and returns to the pool as it ends.
 struct Spare(Cell<Option<&'static Pooled>>);
 
-thread_local!(static SPARE: Spare = const { Spare(Cell::new(None)) });
+thread_local! {
+    static SPARE: Spare = const { Spare(Cell::new(None)) };
+    static KEEPS_A_SPARE: Cell<bool> = const { Cell::new(true) };
+}
+
+/// Puts `pooled` in the thread's keeping, and returns whatever is not kept.
+fn swap_spare(pooled: Option<&'static Pooled>) -> Option<&'static Pooled> {
+    let swap = || SPARE.try_with(|spare| spare.0.replace(pooled)).ok();
+    KEEPS_A_SPARE.get().then(swap).flatten().unwrap_or(pooled)
+}
 
 impl Drop for Spare {
     fn drop(&mut self) {
@@ -91,15 +100,14 @@ impl ThreadWaker {
     }
 
     pub(crate) fn new() -> Self {
-        let spare = SPARE.try_with(|spare| spare.0.take()).ok().flatten();
-        Self(spare.unwrap_or_else(take_from_pool))
+        Self(swap_spare(None).unwrap_or_else(take_from_pool))
     }
 
-    /// Lends one without the thread-local, whose destructor would keep this library loaded.
-    pub(crate) fn lend(work: impl FnOnce(&Self)) {
-        let this = std::mem::ManuallyDrop::new(Self(take_from_pool()));
-        work(&this);
-        give_to_pool(this.0);
+    /// For a thread that must register no destructor: that would keep this library loaded, and
+    /// takes a lock that is held while it is unloaded.
+    pub(crate) fn for_helper() -> Self {
+        KEEPS_A_SPARE.set(false);
+        Self::new()
     }
 
     pub(crate) fn waker(&self) -> Waker {
@@ -120,8 +128,7 @@ impl ThreadWaker {
 
 impl Drop for ThreadWaker {
     fn drop(&mut self) {
-        let surplus = SPARE.try_with(|spare| spare.0.replace(Some(self.0)));
-        if let Some(pooled) = surplus.unwrap_or(Some(self.0)) {
+        if let Some(pooled) = swap_spare(Some(self.0)) {
             give_to_pool(pooled);
         }
     }

@@ -8,12 +8,13 @@ use std::{cell::Cell, time::Duration};
 use super::tuning::{AUDIT_PERIOD, FAST_RELEASES, OVERTAKINGS, RELEASES_PER_READING};
 use crate::sys::{clock::Stamp, shim};
 
-pub(crate) fn has_passed(time: Duration, since: Stamp) -> bool {
+/// In a model every wait is, or none.
+pub(crate) fn is_long(wait: Duration, bound: Duration) -> bool {
     #[cfg(loom)]
     if true {
         return !crate::sys::stand_ins::SWITCHES.get().patient;
     }
-    Stamp::now().since(since) >= time
+    wait >= bound
 }
 
 /// Whether a releaser that is about to skip the queue should look at it after all.

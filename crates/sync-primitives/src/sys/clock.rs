@@ -1,8 +1,8 @@
 //! The monotonic clock, which a loom model advances by hand.
 
-use std::time::Duration;
 #[cfg(not(loom))]
 use std::time::Instant;
+use std::{num::NonZeroU32, time::Duration};
 
 #[cfg(loom)]
 pub(crate) use super::stand_ins::now;
@@ -20,11 +20,22 @@ pub(crate) fn now() -> Instant {
 
 /// A moment, in four bytes, for the contention policy and never for a time limit.
 ///
-/// It counts microseconds and wraps every 71 minutes, so something very old can briefly seem new.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Stamp(u32);
+/// It counts microseconds, in twos, and wraps every 71 minutes, so something very old can briefly seem new.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Stamp(NonZeroU32);
+
+impl Default for Stamp {
+    fn default() -> Self {
+        Self::at(0)
+    }
+}
 
 impl Stamp {
+    /// The lowest bit is always set, so that an `Option` takes no more room.
+    fn at(micros: u32) -> Self {
+        Self(NonZeroU32::MIN | micros)
+    }
+
     #[cfg(not(loom))]
     pub(crate) fn now() -> Self {
         use std::sync::{
@@ -36,7 +47,7 @@ impl Stamp {
 
         if super::IS_BARE {
             // Without a clock, time passes as it is asked for. Relaxed, with no partner: a count.
-            return Self(READINGS.fetch_add(100, Relaxed));
+            return Self::at(READINGS.fetch_add(100, Relaxed));
         }
         Self::default() + START.get_or_init(Instant::now).elapsed()
     }
@@ -47,7 +58,7 @@ impl Stamp {
     }
 
     pub(crate) fn since(self, earlier: Self) -> Duration {
-        Duration::from_micros(self.0.wrapping_sub(earlier.0).into())
+        Duration::from_micros(self.0.get().wrapping_sub(earlier.0.get()).into())
     }
 }
 
@@ -55,6 +66,12 @@ impl std::ops::Add<Duration> for Stamp {
     type Output = Self;
 
     fn add(self, time: Duration) -> Self {
-        Self(self.0.wrapping_add(time.as_micros() as u32))
+        let micros = (time.as_secs() as u32).wrapping_mul(1_000_000);
+        Self::at(
+            self.0
+                .get()
+                .wrapping_add(micros)
+                .wrapping_add(time.subsec_micros()),
+        )
     }
 }

@@ -2,12 +2,12 @@
 
 use super::{
     Lane,
-    node::{Carried, NodeRef, PLACE, Ring, State, Watch},
+    node::{Carried, NodeRef, PLACE, Pinged, Ring, State, Watch},
 };
 
 /// How far from the front a returning waiter looks for its old place. The bound keeps a crowd
 /// that returns all at once linear, at the price of some disorder inside that crowd.
-const SEARCH_DEPTH: usize = 32;
+pub(super) const SEARCH_DEPTH: usize = 32;
 
 /// The displaced are kept as the sleepers of one more lane, which no construct sees.
 const DISPLACED: usize = Lane::ALL.len();
@@ -116,6 +116,10 @@ impl Line {
     pub(super) fn set_state(&mut self, node: NodeRef, state: State) {
         if node.is_watching.take() {
             self.watch.is_armed = false;
+        }
+        if !node.is_task() && node.state.get() == State::Asleep {
+            // It may be the one thread that was pinged for them all.
+            self.watch.pinged = self.watch.pinged.min(Pinged::Few);
         }
         let lists = self.lists_of(node);
         match node.state.replace(state) {

@@ -66,10 +66,11 @@ pub(super) struct Node {
     pub(super) ticket: Cell<u32>,
     /// The low bits of the number of the thread that last polled it.
     pub(super) thread: Cell<u32>,
-    /// For a thread, when it arrived. For a task, when it was last woken or polled.
+    /// For a thread, when it arrived. For a task, when it was last woken.
     pub(super) since: Cell<Stamp>,
-    /// When it joined the queue, or came to the front as another waiter succeeded.
-    pub(super) moved_up: Cell<Stamp>,
+    /// When it joined the queue, or came to the front as another waiter succeeded. To spare the
+    /// clock, a task behind others goes without until it is woken or audited.
+    pub(super) moved_up: Cell<Option<Stamp>>,
     /// How many milliseconds a task has to answer a wake-up, once it has been late.
     pub(super) grace: Cell<Option<NonZeroU32>>,
     /// A waiter of another lane was served while it was at the front.
@@ -129,7 +130,7 @@ pub(super) struct Watch {
 }
 
 /// Whom the last check has woken, while none of them has answered.
-#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Pinged {
     #[default]
     Nobody,

@@ -1,12 +1,12 @@
 //! The locked view of one key's waiters.
 
-use std::{cell::Cell, fmt, mem::ManuallyDrop};
+use std::{cell::Cell, fmt, mem::ManuallyDrop, time::Duration};
 
 use super::{
     Lane,
     bucket::{self, Bucket, Position},
     delivery,
-    line::Line,
+    line::{Line, SEARCH_DEPTH},
     node::{Carried, DELIVERY, NodeRef, Ring, State},
 };
 use crate::{
@@ -137,6 +137,14 @@ impl Queue {
         self.line.lane(lane).asleep.first().map(|node| node.units)
     }
 
+    /// Whether a sleeper in `lane` wants at most `units`. In a long lane it takes one to be there.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn has_sleeper_for(&self, lane: Lane, units: usize) -> bool {
+        let mut sleepers = self.line.lane(lane).asleep.nodes().enumerate();
+        sleepers.any(|(depth, node)| node.units <= units || depth == SEARCH_DEPTH)
+    }
+
     /// Whether the longest sleeper in `lane` came before the front waiter of `other`.
     #[doc(hidden)]
     #[must_use]
@@ -156,7 +164,7 @@ impl Queue {
     #[must_use]
     pub fn is_overdue(&self, lane: Lane) -> bool {
         self.line.lane(lane).front().is_some_and(|node| {
-            has_waited_long(node) || (node.is_task() && node.was_passed_over.get())
+            self.has_waited_long(node) || (node.is_task() && node.was_passed_over.get())
         })
     }
 
@@ -165,9 +173,9 @@ impl Queue {
     /// dropping the queue then yields. That costs far less than a reservation, which stops everyone.
     pub fn audit(&mut self, lane: Lane) -> bool {
         let lists = self.line.lane(lane);
-        let is_overdue = lists.front().is_some_and(has_waited_long);
+        let is_overdue = lists.front().is_some_and(|node| self.has_waited_long(node));
         let is_stuck =
-            |node: NodeRef| !node.is_task() && audit::has_passed(YIELD_AFTER, node.moved_up.get());
+            |node: NodeRef| !node.is_task() && self.has_been_front_for(YIELD_AFTER, node);
         self.yields |= !is_overdue && lists.woken.first().is_some_and(is_stuck);
         is_overdue
     }
@@ -222,8 +230,23 @@ impl Queue {
             self.deliver(node);
         } else if !node.is_awaited.replace(true) {
             node.since.set(self.now());
+            node.moved_up.update(|then| then.or(Some(self.now())));
             self.deliver(node);
         }
+    }
+
+    fn has_waited_long(&self, node: NodeRef) -> bool {
+        if node.is_task() && node.thread.get() == this_thread() {
+            audit::is_hogging()
+        } else {
+            self.has_been_front_for(PATIENCE, node)
+        }
+    }
+
+    fn has_been_front_for(&self, time: Duration, node: NodeRef) -> bool {
+        let since = node.moved_up.get().unwrap_or_else(|| self.now());
+        node.moved_up.set(Some(since));
+        audit::is_long(self.now().since(since), time)
     }
 
     fn deliver(&mut self, node: NodeRef) {
@@ -266,14 +289,6 @@ impl Queue {
             self.line.set_state(node, State::Out);
             self.deliver(node);
         }
-    }
-}
-
-fn has_waited_long(node: NodeRef) -> bool {
-    if node.is_task() && node.thread.get() == this_thread() {
-        audit::is_hogging()
-    } else {
-        audit::has_passed(PATIENCE, node.moved_up.get())
     }
 }
 

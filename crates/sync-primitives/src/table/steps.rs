@@ -103,13 +103,16 @@ impl<'a, P: Protocol> Steps<'a, P> {
         let mut queue = lock_to_wake(node.key);
         if node.stage.get() == Stage::New {
             node.ticket.set(queue.next_ticket());
-            node.since.set(queue.now());
-            node.moved_up.set(queue.now());
+            if !node.is_task() || queue.len(node.lane) == 0 {
+                node.since.set(queue.now());
+                node.moved_up.set(Some(queue.now()));
+            }
         }
         node.thread.set(thread);
         if node.is_task() {
             audit::note_poll();
-            queue.note_answer(node);
+            queue.line.watch.has_set_aside &=
+                node.stage.get() == Stage::New || node.state.get() != State::Out;
         } else if node.is_watching.take() {
             queue.check(true);
         }
@@ -121,7 +124,6 @@ impl<'a, P: Protocol> Steps<'a, P> {
         let node = self.node;
         let is_granted = queue.claim(node) == State::Granted;
         queue.line.set_state(node, State::Out);
-        node.is_awaited.set(false);
         let message = is_granted.then(|| node.carried.get().woken_units);
         message.filter(|&message| self.protocol.accepts(message))
     }
@@ -132,7 +134,7 @@ impl<'a, P: Protocol> Steps<'a, P> {
         self.turn.is_overdue = self.turn.is_woken
             && (node.is_task()
                 || ((stage == Stage::HasLost || cfg!(loom))
-                    && audit::has_passed(PATIENCE, node.since.get())));
+                    && audit::is_long(queue.now().since(node.since.get()), PATIENCE)));
         if !self.protocol.expects_waiters() {
             queue.purge();
         }
@@ -165,6 +167,7 @@ impl<'a, P: Protocol> Steps<'a, P> {
         } else {
             Stage::Queued
         });
+        queue.note_answer(node);
         let is_news = queue.woken(node.lane) == 0 && (is_woken || queue.asleep(node.lane) == 0);
         self.list(queue, State::Asleep, is_news);
         // A task has not spun, so it is much likelier than a thread to meet an unlock half-way.
@@ -181,11 +184,11 @@ impl<'a, P: Protocol> Steps<'a, P> {
 
     /// What a sleeper does for the whole queue. Returns whether it has settled it again.
     fn look_after(&mut self, queue: &mut Queue) -> bool {
+        queue.note_answer(self.node);
         let pinged = mem::take(&mut queue.line.watch.pinged);
         let has_removed = (pinged >= Pinged::Few && queue.set_aside_neglected())
             | (!self.node.is_task() && audit::runs_tasks() && queue.displace_tasks_of(self.node));
         if pinged == Pinged::Nobody && !has_removed {
-            self.node.is_awaited.set(false);
             return false;
         }
         if has_removed {
@@ -217,7 +220,7 @@ impl<'a, P: Protocol> Steps<'a, P> {
         if self.node.stage.get() != Stage::New {
             for front in queue.line.fronts() {
                 if front.lane == self.node.lane {
-                    front.moved_up.set(queue.now());
+                    front.moved_up.set((!front.is_task()).then(|| queue.now()));
                 } else {
                     front.was_passed_over.set(true);
                 }

@@ -35,6 +35,8 @@ struct Agenda {
     sleeper: Option<Sleeper>,
     /// The process is exiting, and nobody would join a thread that ended.
     is_exiting: bool,
+    /// This library is being unloaded, so no thread may start.
+    is_unloading: bool,
 }
 
 struct Sleeper {
@@ -53,6 +55,7 @@ global! {
         ended: None,
         sleeper: None,
         is_exiting: false,
+        is_unloading: false,
     });
 }
 
@@ -115,7 +118,7 @@ impl Agenda {
         if !crate::sys::stand_ins::SWITCHES.get().has_timer_thread {
             return Ok(());
         }
-        if self.on_duty.is_empty() && self.alarms.earliest().is_some() {
+        if self.on_duty.is_empty() && self.alarms.earliest().is_some() && !self.is_unloading {
             self.on_duty.push(Thread::start(&process::DUTIES)?);
         }
         Ok(())
@@ -141,41 +144,40 @@ fn unlock_and_rouse(mut agenda: Locked, is_needed: impl FnOnce(&mut Sleeper) -> 
 
 /// The life of a timer thread.
 fn serve() {
-    ThreadWaker::lend(|thread| {
-        let mut agenda = AGENDA.lock();
-        while agenda.is_on_duty() {
-            let now = clock::now();
-            if let Some(waker) = agenda.alarms.pop_due(now) {
-                drop(agenda);
-                contain(|| waker.wake());
-                agenda = AGENDA.lock();
-                continue;
-            }
-            let soon = now + TIMER_IDLE;
-            let until = agenda
-                .alarms
-                .earliest()
-                .or_else(|| (mem::take(&mut agenda.was_used) || agenda.is_exiting).then_some(soon));
-            let Some(until) = until.filter(|_| agenda.on_duty.len() == 1) else {
-                let this = take_current(&mut agenda.on_duty);
-                let previous = mem::replace(&mut agenda.ended, this);
-                drop(agenda);
-                return previous.into_iter().for_each(Thread::join);
-            };
-            let (is_long, waker) = (until > soon, thread.waker());
-            agenda.sleeper = Some(Sleeper {
-                until,
-                is_long,
-                waker,
-            });
+    let thread = ThreadWaker::for_helper();
+    let mut agenda = AGENDA.lock();
+    while agenda.is_on_duty() {
+        let now = clock::now();
+        if let Some(waker) = agenda.alarms.pop_due(now) {
             drop(agenda);
-            thread.sleep(Some(until));
+            contain(|| waker.wake());
             agenda = AGENDA.lock();
-            if agenda.is_on_duty() {
-                agenda.sleeper = None;
-            }
+            continue;
         }
-    });
+        let soon = now + TIMER_IDLE;
+        let until = agenda
+            .alarms
+            .earliest()
+            .or_else(|| (mem::take(&mut agenda.was_used) || agenda.is_exiting).then_some(soon));
+        let Some(until) = until.filter(|_| agenda.on_duty.len() == 1) else {
+            let this = take_current(&mut agenda.on_duty);
+            let previous = mem::replace(&mut agenda.ended, this);
+            drop(agenda);
+            return previous.into_iter().for_each(Thread::join);
+        };
+        let (is_long, waker) = (until > soon, thread.waker());
+        agenda.sleeper = Some(Sleeper {
+            until,
+            is_long,
+            waker,
+        });
+        drop(agenda);
+        thread.sleep(Some(until));
+        agenda = AGENDA.lock();
+        if agenda.is_on_duty() {
+            agenda.sleeper = None;
+        }
+    }
 }
 
 /// Runs `callbacks`, which must not unwind, from an alarm's waker, while another thread sees to the

@@ -15,7 +15,7 @@ pub(super) static DUTIES: Duties = Duties {
     in_parent,
     in_child,
     before_exit,
-    before_unload: || dismiss(AGENDA.lock()),
+    before_unload,
 };
 
 /// Relaxed, with no partner: the agenda's lock orders what follows.
@@ -52,6 +52,12 @@ pub(crate) fn resume_after_fork() {
         // If it is refused, the next alarm that is set asks again.
         _ = AGENDA.lock().staff();
     }
+}
+
+fn before_unload() {
+    let mut agenda = AGENDA.lock();
+    agenda.is_unloading = true;
+    dismiss(agenda);
 }
 
 /// A thread that has ended and is not joined counts as a leak for ThreadSanitizer.

@@ -55,6 +55,7 @@ pub(super) fn hand_over(queue: &mut Queue, holders: u32, mut claims: u16, ends_w
             let_writer_pass_crowd(queue, claims);
         }
     }
+    watch_writers(queue, holders);
     claims
 }
 

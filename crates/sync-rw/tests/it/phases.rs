@@ -313,3 +313,28 @@ fn unlock_fair_lets_no_newcomer_in_first() {
     drop(next.enter());
     assert!(lock.try_write().is_some());
 }
+
+#[test]
+fn an_upgradable_reader_gets_past_a_neglected_writer_once_its_rival_has_left() {
+    let _watchdog = watchdog();
+    static LOCK: RwLock<()> = RwLock::new(());
+    let (_reader, rival) = (LOCK.read(), LOCK.upgradable_read());
+    let mut writer = std::pin::pin!(LOCK.write_async());
+    assert!(testkit::poll_once(writer.as_mut()).is_pending());
+    let next = thread::spawn(|| drop(LOCK.upgradable_read()));
+    testkit::wait_until(|| LOCK.waiting_readers() == 1);
+    drop(rival);
+    testkit::wait_until(|| next.is_finished());
+}
+
+/// The same state, reached in another order, which is watched.
+#[test]
+fn an_upgradable_reader_gets_past_a_neglected_writer() {
+    let _watchdog = watchdog();
+    static LOCK: RwLock<()> = RwLock::new(());
+    let _reader = LOCK.read();
+    let mut writer = std::pin::pin!(LOCK.write_async());
+    assert!(testkit::poll_once(writer.as_mut()).is_pending());
+    let next = thread::spawn(|| drop(LOCK.upgradable_read()));
+    testkit::wait_until(|| next.is_finished());
+}

@@ -2,6 +2,7 @@ mod auto_traits;
 mod guards;
 mod poison;
 mod unlocked;
+mod watch;
 
 use std::sync::Arc;
 

@@ -44,16 +44,14 @@ impl Queue {
         }
     }
 
-    /// For a task that is being polled.
+    /// For a waiter that has been polled, and goes on waiting.
     pub(in crate::table) fn note_answer(&mut self, task: NodeRef) {
         if self.is_neglected(task) {
             let most = (2 * task.grace()).clamp(FIRST_LATE_GRACE, LONGEST_INTERVAL);
             let grace = (2 * self.now().since(task.since.get())).min(most);
             task.grace.set(NonZeroU32::new(grace.as_millis() as u32));
-            self.line.watch.has_set_aside = false;
         }
         task.is_awaited.set(false);
-        task.since.set(self.now());
     }
 
     /// Returns whether there were any. The caller sees to it that the queue is settled.

@@ -70,7 +70,10 @@ impl Queue {
     pub fn probe(&mut self, lane: Lane) {
         if let Some(node) = self.line.lane(lane).front()
             && node.is_task()
-            && self.now().since(node.since.get()) >= GRACE
+            && node
+                .moved_up
+                .get()
+                .is_none_or(|_| self.now().since(node.since.get()) >= GRACE)
         {
             self.ping(node);
         }

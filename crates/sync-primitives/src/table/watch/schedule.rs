@@ -91,7 +91,7 @@ impl Queue {
     /// The time until a check that nobody is to make yet. The caller then is.
     fn take_duty(&mut self) -> Option<Duration> {
         // Never at once, so that the time of an alarm that has rung is not that of a later one.
-        let least = Duration::from_micros((!cfg!(loom)).into());
+        let least = Duration::from_micros(if cfg!(loom) { 0 } else { 4 });
         let time = self.time_to_check()?.max(least);
         let (now, watch) = (self.now(), &mut self.line.watch);
         let armed_in = watch.armed_for.since(now);
@@ -111,8 +111,19 @@ impl Queue {
     #[inline]
     pub(in crate::table) fn arrange_watch(&mut self) -> TimerWork {
         let watch = &self.line.watch;
+        // All that is known without the clock: a check is coming by the end of its grace.
+        let is_covered = |task: NodeRef| {
+            let armed_after = watch.armed_for.since(task.since.get());
+            watch.is_armed
+                && watch.executors == 0
+                && (armed_after <= GRACE || armed_after > LONGEST_INTERVAL)
+        };
         let is_calm = watch.reasons | watch.round == 0
-            && !self.line.fronts().any(|node| node.is_awaited.get());
+            && self
+                .line
+                .fronts()
+                .filter(|node| node.is_awaited.get())
+                .all(is_covered);
         if self.is_empty() {
             self.line.watch.is_armed = false;
             TimerWork::Cancel(self.line.watch.alarm.take())
