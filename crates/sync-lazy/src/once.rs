@@ -245,6 +245,7 @@ impl Once {
     }
 
     async fn watch_async(&self, signal: &RawOnce, ask: Ask) {
+        sync_primitives::budget::spend().await;
         while !signal.is_done() {
             reentry::outside(self.slot.key(), ask.pass_async(signal)).await;
         }

@@ -199,6 +199,7 @@ impl<T> OnceLock<T> {
         init: impl FnOnce() -> Fut,
         judge: fn(Fut::Output) -> Result<T, E>,
     ) -> Result<&T, E> {
+        sync_primitives::budget::spend().await;
         if let Some(value) = self.get() {
             return Ok(value);
         }

@@ -169,6 +169,7 @@ impl<T> OnceLock<T> {
     }
 
     async fn watch_async(&self, ask: Ask) -> &T {
+        sync_primitives::budget::spend().await;
         if let Some(value) = self.get() {
             return value;
         }

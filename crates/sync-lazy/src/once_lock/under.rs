@@ -136,6 +136,7 @@ impl<T> OnceLock<T> {
         Lock: Future<Output = Result<G, E>>,
         Fut: Future<Output = R>,
     {
+        sync_primitives::budget::spend().await;
         if let Some(value) = self.get() {
             return Ok(value);
         }
