@@ -13,6 +13,7 @@ mod mutate;
 mod sanitize;
 mod selection;
 mod shell;
+mod sim;
 mod soak;
 mod toolchain;
 mod workspace;
@@ -58,8 +59,14 @@ const TASKS: &[Task] = &[
         run: soak::run,
     },
     Task {
+        name: "sim",
+        usage: "[FILTER] [--seeds N] [--from SEED]",
+        about: sim::ABOUT,
+        run: sim::run,
+    },
+    Task {
         name: "miri",
-        usage: "[CRATE]... [FILTER]...",
+        usage: "",
         about: miri::ABOUT,
         run: miri::run,
     },
@@ -71,7 +78,7 @@ const TASKS: &[Task] = &[
     },
     Task {
         name: "cross",
-        usage: "[CRATE]... [FILTER]... [--check [--tests]] [--only aarch64|windows]",
+        usage: "[CRATE]... [FILTER]... [--check [--tests]] [--only aarch64|windows|wasm]",
         about: cross::ABOUT,
         run: cross::run,
     },

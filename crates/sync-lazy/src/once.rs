@@ -198,6 +198,7 @@ impl Once {
     pub fn wait_async(&self) -> impl Future<Output = ()> + Send {
         let (watch, fill) = (self.slot.ask(Access::Shared), self.slot.ask_to_fill());
         async move {
+            sync_primitives::budget::spend().await;
             if !self.is_completed() {
                 self.watch_async(&self.ended, watch).await;
                 drop(self.unpoisoned(self.slot.entry_async(fill).await));

@@ -39,6 +39,8 @@ pub(crate) const HOT_REFUSALS: u16 = 2000;
 
 /// How long newcomers may overtake a waiter. Noticing and handing over take the other half.
 pub(crate) const PATIENCE: Duration = Duration::from_micros(500);
+/// The same for a task at the front, where several threads take part: its turn costs less.
+pub(crate) const TASK_PATIENCE: Duration = Duration::from_micros(20);
 /// How long a nudged thread may fail to show up before a releaser offers it the processor.
 pub(crate) const YIELD_AFTER: Duration = Duration::from_micros(100);
 /// The least time between two audits by one thread.
@@ -69,6 +71,9 @@ pub(crate) const STORE_PAUSES: u32 = 16;
 /// When a waiter looks again after that, and by what factor the interval then grows.
 pub(crate) const FIRST_RECHECK: Duration = micros(1000);
 pub(crate) const RECHECK_GROWTH: u32 = 16;
+/// How often it does. The last look comes ten thousand times later than a store needs, and a
+/// processor lands its stores before it turns to another thread or another virtual machine.
+pub(crate) const RECHECKS: u8 = 2;
 /// The bound on every interval above, which keeps them well inside the range of a `Stamp`.
 pub(crate) const LONGEST_INTERVAL: Duration = Duration::from_secs(1000);
 

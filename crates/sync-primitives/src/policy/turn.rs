@@ -67,7 +67,8 @@ impl Turn {
         self.is_front
     }
 
-    /// Whether newcomers should stand back for it if it loses. That holds for every nudged task. A
+    /// Whether newcomers should stand back for it if it loses. For a task that is soon, and
+    /// among the tasks of one thread at once. A
     /// thread must have queued for long and have lost before, so that in a long queue each holder
     /// gets a turn worth the change.
     #[must_use]

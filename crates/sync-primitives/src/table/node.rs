@@ -125,6 +125,8 @@ pub(super) struct Watch {
     pub(super) pinged: Pinged,
     /// A future has been set aside here, and none has come back since.
     pub(super) has_set_aside: bool,
+    /// Its waiters have been polled by more than one thread.
+    pub(super) has_many_threads: bool,
     /// A hint: one bit, by its number, for each executor's thread that is blocked here.
     pub(super) executors: u8,
 }

@@ -13,7 +13,7 @@ use super::{
 use crate::{
     policy::{
         Turn, audit, pause,
-        tuning::{NAP, PATIENCE, STORE_PAUSES},
+        tuning::{NAP, PATIENCE, RECHECKS, STORE_PAUSES, TASK_PATIENCE},
     },
     sys::{HAS_FINE_TIMERS, cpus, plain_unlock},
 };
@@ -109,6 +109,11 @@ impl<'a, P: Protocol> Steps<'a, P> {
             }
         }
         node.thread.set(thread);
+        let is_foreign = queue
+            .line
+            .fronts()
+            .any(|front| front.thread.get() != thread);
+        queue.line.watch.has_many_threads |= is_foreign;
         if node.is_task() {
             audit::note_poll();
             queue.line.watch.has_set_aside &=
@@ -131,10 +136,7 @@ impl<'a, P: Protocol> Steps<'a, P> {
     fn attempt(&mut self, queue: &mut Queue, was: State) -> Step<P::Output> {
         let (node, stage) = (self.node, self.node.stage.get());
         self.turn.is_woken = stage != Stage::New;
-        self.turn.is_overdue = self.turn.is_woken
-            && (node.is_task()
-                || ((stage == Stage::HasLost || cfg!(loom))
-                    && audit::is_long(queue.now().since(node.since.get()), PATIENCE)));
+        self.turn.is_overdue = self.turn.is_woken && self.is_overdue(queue);
         if !self.protocol.expects_waiters() {
             queue.purge();
         }
@@ -143,6 +145,21 @@ impl<'a, P: Protocol> Steps<'a, P> {
         self.turn.has_priority =
             self.turn.is_woken && (was == State::Woken || queue.line.lanes().iter().all(is_first));
         self.protocol.attempt(queue, self.turn)
+    }
+
+    fn is_overdue(&self, queue: &Queue) -> bool {
+        let node = self.node;
+        let has_waited = |since, bound| audit::is_long(queue.now().since(since), bound);
+        if !node.is_task() {
+            let has_lost = node.stage.get() == Stage::HasLost || cfg!(loom);
+            return has_lost && has_waited(node.since.get(), PATIENCE);
+        }
+        // Among the tasks of one thread the clock must have no say.
+        let since = node
+            .moved_up
+            .get()
+            .filter(|_| queue.line.watch.has_many_threads);
+        since.is_none_or(|since| has_waited(since, TASK_PATIENCE))
     }
 
     /// Where timers are coarser than a turn, a thread never naps. In a model it does so once.
@@ -195,11 +212,12 @@ impl<'a, P: Protocol> Steps<'a, P> {
             queue.scheduled = 0;
         }
         plain_unlock::before_recheck();
-        queue.line.watch.reasons |= RECHECK;
-        self.settle(queue, false);
-        // Without a timer there can be no later look.
-        if plain_unlock::is_one_recheck_enough() || (queue.line.watch.is_untimed && !has_removed) {
-            queue.line.watch.reasons &= !RECHECK;
+        self.settle(queue, has_removed);
+        let watch = &mut queue.line.watch;
+        let is_last_look = !cfg!(loom) && (watch.round >= RECHECKS || watch.is_untimed);
+        if (is_last_look && queue.scheduled & RECHECK != 0) || plain_unlock::is_one_recheck_enough()
+        {
+            watch.reasons &= !RECHECK;
         }
         true
     }

@@ -237,11 +237,10 @@ impl RawRwLock {
     fn wake_next(&self, holders: Option<u32>, ends_write: bool, is_audit: bool) {
         let mut queue = self.lock_queue();
         let mut claims = self.waiters();
-        if is_audit {
-            claims |= phases::audit(&mut queue);
-        }
         if let Some(holders) = holders {
-            claims = phases::hand_over(&mut queue, holders, claims, ends_write);
+            claims = phases::hand_over(&mut queue, holders, claims, ends_write, is_audit);
+        } else {
+            claims |= phases::audit(&mut queue);
         }
         self.record(&queue, claims);
     }

@@ -45,10 +45,20 @@ pub(super) fn nudge(queue: &mut Queue, holders: u32, claims: u16, ends_write: bo
 }
 
 /// Nudges after a release, and returns the claims that then stand.
-pub(super) fn hand_over(queue: &mut Queue, holders: u32, mut claims: u16, ends_write: bool) -> u16 {
+pub(super) fn hand_over(
+    queue: &mut Queue,
+    holders: u32,
+    mut claims: u16,
+    ends_write: bool,
+    is_audit: bool,
+) -> u16 {
     let readers_asleep = queue.asleep(READERS);
     claims |= keep_for_writer_behind_upgraders(queue);
     nudge(queue, holders, claims, ends_write);
+    if is_audit {
+        // After the nudges, so that it can yield the processor to those who got them.
+        claims |= audit(queue);
+    }
     if ends_write {
         claims |= keep_for_lone_reader(queue, readers_asleep);
         if holders == FREE && readers_asleep == 0 {

@@ -98,6 +98,20 @@ fn a_thread_gets_past_neglected_futures_when_the_pinged_thread_is_served() {
     wait_until(|| last.is_finished());
 }
 
+#[test]
+fn the_timer_thread_does_not_wait_out_a_threads_long_hold() {
+    in_own_process(|| {
+        let mutex = Mutex::new(());
+        let guard = mutex.lock();
+        thread::scope(|scope| {
+            scope.spawn(|| drop(sync_primitives::block_on(mutex.lock_async())));
+            wait_until(|| waiters_on(&mutex) == 1);
+            (0..3).for_each(|_| wait_until(stop_timer_thread));
+            drop(guard);
+        });
+    });
+}
+
 /// Neither could go on if the other were gone, so nobody is held back.
 #[test]
 fn tasks_that_all_want_more_than_is_free_need_no_timer() {

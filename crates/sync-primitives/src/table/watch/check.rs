@@ -84,6 +84,8 @@ impl Queue {
             && self.line.fronts().any(|node| self.is_neglected(node))
             && self.set_aside_neglected()
         {
+            // The caller may record the sleepers, unseen by a holder.
+            self.recheck();
             self.ping_sleepers(1, false);
             self.line.watch.pinged = Pinged::Fronts;
         }

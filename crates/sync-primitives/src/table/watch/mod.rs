@@ -4,7 +4,7 @@
 //! |---|---|
 //! | a task at the front has been woken, and may never be polled | when that task's grace is over |
 //! | a sleeping task holds others back, and may be forgotten | at intervals that double |
-//! | a plain unlock may have missed the waiters | at intervals that grow fast |
+//! | a plain unlock may have missed the waiters | twice, in the first milliseconds |
 //!
 //! A sleeping thread makes the check when its own sleep times out, and the timer makes it for tasks.
 //! The construct may be gone by then, so a check only *pings* sleepers: it wakes them and leaves
@@ -40,8 +40,8 @@ fn reason_of(lane: Lane) -> u8 {
 
 impl Queue {
     /// Called from `settle` when the holder will unlock by a plain store, and so may not see that
-    /// waiters were just recorded. Some waiter then settles again from time to time, for as long
-    /// as each `settle` calls this.
+    /// waiters were just recorded. Some waiter then settles again later, unless a `settle`
+    /// meanwhile does not call this.
     ///
     /// It starts that only for a waiter that goes to sleep as the first of its lane or as the last
     /// woken one, or that leaves after a nudge. So waiters may become recorded only at those
