@@ -12,10 +12,11 @@ pub(crate) type Marker = lock_api::GuardSend;
 pub(crate) type Marker = lock_api::GuardNoSend;
 
 /// Marks methods that only forward, so that they cost nothing and `diagnostics` names their caller.
+/// Another version's package may be the one that has turned that on.
 macro_rules! forwarding {
     ($($method:item)*) => {$(
         #[inline]
-        #[cfg_attr(feature = "diagnostics", track_caller)]
+        #[track_caller]
         $method
     )*};
 }

@@ -63,7 +63,7 @@ pub struct Once {
 impl Once {
     /// A `Once` that has run nothing.
     #[must_use]
-    #[cfg_attr(feature = "diagnostics", track_caller)]
+    #[track_caller]
     pub const fn new() -> Self {
         Self::starting_as(OnceState::New)
     }
@@ -74,7 +74,7 @@ impl Once {
         Self::starting_as(OnceState::Done)
     }
 
-    #[cfg_attr(feature = "diagnostics", track_caller)]
+    #[track_caller]
     const fn starting_as(state: OnceState) -> Self {
         Self {
             once: sync_lazy::Once::new(),
@@ -163,7 +163,7 @@ impl Once {
 }
 
 impl Default for Once {
-    #[cfg_attr(feature = "diagnostics", track_caller)]
+    #[track_caller]
     fn default() -> Self {
         Self::new()
     }
