@@ -57,10 +57,9 @@ impl ClosableSemaphore {
     pub fn close(&self) {
         // Release: pairs with the load in `is_closed`.
         self.is_closed.store(true, Release);
-        let mut any = self.semaphore.raw.acquire(0);
-        let mut queue = wait_queue::lock_to_wake(any.key());
-        queue.nudge_all(any.lane());
-        any.settle(&mut queue);
+        let any = self.semaphore.raw.acquire(0);
+        // Each of them settles the queue as it leaves.
+        wait_queue::lock_to_wake(any.key()).nudge_all(any.lane());
     }
 
     /// Whether it is closed. If so, what was done before [`close`](Self::close) is visible.

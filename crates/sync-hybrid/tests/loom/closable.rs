@@ -29,3 +29,15 @@ fn a_waiter_sees_the_closing_and_what_came_before_it() {
         });
     }
 }
+
+#[test]
+fn a_release_reaches_a_waiter_while_it_is_open() {
+    for acquire in WAYS {
+        check(move || {
+            let scene = Scene::new(ClosableSemaphore::new(0));
+            let releaser = scene.spawn(|scene| scene.it.release(1));
+            assert_eq!(acquire(&scene.it), Ok(()));
+            assert_eq!(releaser.join().unwrap(), Ok(0));
+        });
+    }
+}
