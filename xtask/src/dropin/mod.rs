@@ -73,9 +73,9 @@ fn test(subject: &Subject, scratch: &Scratch<'_>, log: &Path) -> Result<Outcomes
     for target in targets {
         let mut run = scratch.cargo(command("timeout", &format!("{PATIENCE} cargo test")));
         // Many of them mostly sleep.
-        let output = run
-            .args([&flag(target), "--", "--test-threads=4"])
-            .output()?;
+        run.args([&flag(target), "--", "--test-threads=4"]);
+        run.args(subject.skipped.iter().flat_map(|test| ["--skip", test]));
+        let output = run.output()?;
         let report = String::from_utf8_lossy(&output.stdout);
         outcomes.extend(parse(&report).map(|(test, end)| (format!("{target}: {test}"), end)));
         printed += &report;

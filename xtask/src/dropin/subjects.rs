@@ -14,6 +14,8 @@ pub struct Subject {
     pub dev_dependencies: &'static str,
     /// Text in its manifest, and what replaces it.
     pub edits: &'static [(&'static str, &'static str)],
+    /// Parts of the names of tests that take too long to run.
+    pub skipped: &'static [&'static str],
     /// Tests that can fail on any lock, each with the cause. Their results are shown, not compared.
     pub racy: &'static [(&'static str, &'static str)],
 }
@@ -25,6 +27,7 @@ const DEFAULT: Subject = Subject {
     targets: "lib",
     dev_dependencies: "",
     edits: &[],
+    skipped: &[],
     racy: &[],
 };
 
@@ -86,6 +89,8 @@ pub const SUBJECTS: &[Subject] = &[
         features: "parking_lot",
         targets: "lib concurrency_clone",
         dev_dependencies: "rand tokio",
+        // Most of these start a crowd of threads or tasks thousands of times, which takes minutes.
+        skipped: &["tests::test_get_or_insert", "tests::test_value_or_guard"],
         edits: &[(
             "[\"full\"]",
             "['macros', 'rt-multi-thread', 'sync', 'time']",
