@@ -22,7 +22,10 @@ jobs:
       - run: rustup toolchain install
       - run: rustup toolchain install nightly --profile minimal --component rust-src
       - run: bash .ci/run
+      - run: sudo apt-get install -y binutils-mingw-w64-x86-64
+      - run: cargo xtask sanitize
       - run: cargo xtask cross --check --tests
+      - run: cargo xtask cross --only wasm
 
   platforms:
     strategy:

@@ -7,7 +7,8 @@ use std::{
 };
 
 use sync_collections::{
-    BlockingCollection, ConcurrentBag, ConcurrentMap, ConcurrentQueue, ConcurrentStack,
+    BlockingCollection, ConcurrentBag, ConcurrentMap, ConcurrentQueue, ConcurrentSet,
+    ConcurrentStack, ShardedMap,
 };
 use sync_hybrid::{
     AutoResetEvent, Barrier, CancellationToken, Condvar, CountdownEvent, KeyedMutex,
@@ -258,6 +259,11 @@ fn forms_that_do_not_wait() {
     assert_eq!(
         (queue.pop(), stack.pop(), bag.len(), map.len()),
         (Some(0), Some(39), 40, 20)
+    );
+
+    let (sharded, set) = (ShardedMap::new(), ConcurrentSet::new());
+    assert!(
+        (0..100).all(|key| sharded.insert(key, key).is_none() && set.insert(key % 8) == (key < 8))
     );
 
     let (reentrant, monitor) = (ReentrantMutex::new(1), Monitor::new(2));

@@ -9,13 +9,13 @@ use std::{
 };
 
 use sync_collections::{
-    BlockingCollection, ConcurrentBag, ConcurrentMap, ConcurrentQueue, ConcurrentStack,
-    ProducerConsumer,
+    BlockingCollection, ConcurrentBag, ConcurrentMap, ConcurrentQueue, ConcurrentSet,
+    ConcurrentStack, ProducerConsumer, ShardedMap,
 };
 use sync_hybrid::{
-    AutoResetEvent, Barrier, CancellationToken, Condvar, CountdownEvent, KeyedMutex,
-    ManualResetEvent, Monitor, Mutex, ReentrantMutex, Semaphore, WaitError, WaitLimit, block_on,
-    stop_timer_thread, wait_any, within,
+    AutoResetEvent, Barrier, CancellationToken, ClosableSemaphore, Condvar, CountdownEvent,
+    KeyedMutex, ManualResetEvent, Monitor, Mutex, Notify, ReentrantMutex, Semaphore, WaitError,
+    WaitLimit, block_on, stop_timer_thread, wait_any, within,
 };
 use sync_lazy::{Lazy, Once, OnceLock, RaceCell, RaceLazy};
 use sync_primitives::SpinLock;
@@ -43,6 +43,8 @@ pub const CASES: &[Case] = cases![
     bag,
     pipe,
     map,
+    sharded_map_and_set,
+    notify_and_close,
     blocking_limits,
 ];
 
@@ -299,6 +301,33 @@ fn map() {
         }
     });
     assert!(map.len() <= 12);
+}
+
+fn sharded_map_and_set() {
+    let (counts, seen) = (ShardedMap::new(), ConcurrentSet::new());
+    together(|_| {
+        for key in 0..12 {
+            counts.entry(key, |entry| add_one(entry.or_insert(0)));
+            seen.insert(Box::new(key));
+        }
+    });
+    counts.retain(|_, count| *count == THREADS);
+    assert_eq!((counts.len(), seen.len()), (12, 12));
+}
+
+fn notify_and_close() {
+    let (permits, closed) = (ClosableSemaphore::new(0), Notify::new());
+    together(|thread| match thread {
+        0 => {
+            permits.close();
+            closed.notify_one();
+        }
+        1 => assert!(permits.acquire().is_err()),
+        _ => {
+            closed.notified().wait();
+            assert!(permits.is_closed());
+        }
+    });
 }
 
 fn blocking_limits() {

@@ -12,7 +12,7 @@ use crate::{Args, Result, Workspace, cross};
 pub const LAYERS_ABOUT: &str = "\
 Checks that no crate depends on a higher layer, an unpublished package or a peer, even indirectly,
 and that imports inside sync-primitives go one way.";
-pub const FEATURES_ABOUT: &str = "Lints each crate alone, with every combination of its features.";
+pub const FEATURES_ABOUT: &str = "Lints each crate alone, with none, each and all of its features.";
 pub const PACKAGE_ABOUT: &str = "\
 Checks that each crate's `cargo package` output builds, and holds its README and licences.";
 
@@ -133,14 +133,9 @@ pub fn features(workspace: &Workspace, args: Args) -> Result {
     Ok(())
 }
 
-/// Every subset, as a comma-separated list.
+/// None, each alone, and all, as comma-separated lists. No feature depends on another.
 fn combinations(features: &[String]) -> Vec<String> {
-    let subset = |bits: usize| {
-        let chosen = (0..features.len()).filter(|index| bits >> index & 1 == 1);
-        let names: Vec<&str> = chosen.map(|index| features[index].as_str()).collect();
-        names.join(",")
-    };
-    (0..1 << features.len()).map(subset).collect()
+    [&[String::new()], features, &[features.join(",")]].concat()
 }
 
 /// Unpacks the archives into a workspace of their own. Cargo's own verification goes through a

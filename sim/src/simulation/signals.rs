@@ -4,7 +4,7 @@ use std::thread::{self, sleep};
 use std::time::Duration;
 
 use sync_hybrid::{
-    Barrier, CancellationToken, Condvar, CountdownEvent, ManualResetEvent, Monitor, Mutex,
+    Barrier, CancellationToken, Condvar, CountdownEvent, ManualResetEvent, Monitor, Mutex, Notify,
     wait_any, wait_any_async,
 };
 use sync_lazy::{Once, OnceLock};
@@ -30,6 +30,7 @@ resource!(CancellationToken, |it, limit| _ => it.wait_within(limit), it.wait_asy
 resource!(OnceLock<()>, |it, limit| _ => it.wait_within(limit), it.wait_async(););
 resource!(Once, |it, limit| _ => it.wait_within(limit), it.wait_async(););
 resource!(Barrier, |it, limit| _ => it.wait_within(limit), it.wait_async(););
+resource!(Notify, |it, limit| _ => it.notified().wait_within(limit), it.notified(););
 resource!(Pulsed, |it, limit| _ => it.0.enter().wait_within(limit););
 resource!(Notified, |it, limit| _ => it.1.wait_within(it.0.lock(), limit).1, it.1.wait_async(it.0.lock()););
 resource!(Either, |it, limit| _ => wait_any(&[&it.0, &it.1], limit), wait_any_async(&[&it.0, &it.1]););
@@ -86,6 +87,7 @@ pub fn cases() -> Vec<Case> {
             || Notified(Mutex::new(()), Condvar::new()),
             |it| it.1.notify_all(),
         ),
+        case("Notify", any, Notify::new, |it| _ = it.notify_all()),
         case(
             "wait_any",
             any,

@@ -198,6 +198,7 @@ impl<K: Hash + Eq + Clone, V, S: BuildHasher> ConcurrentMap<K, V, S> {
         judge: impl FnOnce(F::Output) -> Result<V, E>,
     ) -> impl Future<Output = Result<Ref<'_, V>, E>> {
         async move {
+            sync_primitives::budget::spend().await;
             if let Some(value) = self.get(&key) {
                 return Ok(value);
             }

@@ -5,7 +5,6 @@
 //!
 //! A panic leaves a table whole, so poison means nothing here.
 
-use std::panic::catch_unwind;
 use std::sync::OnceLock;
 
 use sync_hybrid::{Mutex, MutexGuard};
@@ -45,13 +44,6 @@ type Guard<'a, K, V> = MutexGuard<'a, Shard<K, V>>;
 #[inline]
 fn index(hash: u64) -> usize {
     (hash.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - SHARDS.ilog2())) as usize
-}
-
-/// The shard, unless it is in use.
-fn try_lock<K, V>(shard: &Mutex<Shard<K, V>>) -> Option<Guard<'_, K, V>> {
-    // A try panics at poison, which a holder can also set just after this has cleared it.
-    shard.clear_poison();
-    catch_unwind(|| shard.try_lock()).ok()?
 }
 
 struct Spread<K, V> {
@@ -170,7 +162,7 @@ impl<K, V> Shards<K, V> {
     /// Gives `work` each table that is not in use. Returns whether that was all of them.
     pub(super) fn try_each(&self, mut work: impl FnMut(&Table<K, V>)) -> bool {
         let mut visit = |shard: Guard<'_, K, V>| work(&shard.table);
-        let first = try_lock(&self.first);
+        let first = self.first.try_lock_ignoring_poison();
         let Some(spread) = self.spread.get() else {
             return first.map(visit).is_some();
         };
@@ -178,7 +170,7 @@ impl<K, V> Shards<K, V> {
         let visited = spread
             .lines
             .iter()
-            .filter_map(|line| try_lock(&line.0).map(&mut visit));
+            .filter_map(|line| line.0.try_lock_ignoring_poison().map(&mut visit));
         visited.count() == SHARDS
     }
 }

@@ -176,6 +176,14 @@ impl<T: ?Sized> Mutex<T> {
         MutexGuard(unsafe { Hold::new(self, ask, Terms::Thread) })
     }
 
+    /// The try form of [`lock_ignoring_poison`](Self::lock_ignoring_poison).
+    #[inline]
+    #[must_use]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn try_lock_ignoring_poison(&self) -> Option<MutexGuard<'_, T>> {
+        self.try_hold().map(MutexGuard)
+    }
+
     /// For a caller that writes nothing, and so poisons nothing. It ignores poison.
     #[cfg(feature = "serde")]
     pub(crate) fn lock_to_read(&self) -> MutexGuard<'_, T> {

@@ -1,6 +1,7 @@
 //! The semaphore's algorithm.
 //!
-//! One word holds the free permits above three flags, which are written only under the queue lock:
+//! One word holds the free permits above three flags. They are written under the queue lock, but for
+//! a listed waiter that ends its reservation as it wins by spinning:
 //!
 //! | flag | meaning |
 //! |---|---|
@@ -62,7 +63,6 @@ impl RawSemaphore {
         Take {
             semaphore: self,
             permits,
-            reservation: None,
         }
     }
 
@@ -98,7 +98,7 @@ impl RawSemaphore {
     fn after_contended_release(&self, state: usize) {
         let is_spoken_for = state & WAKING != 0 && state >> SHIFT == 1;
         if !is_spoken_for {
-            self.settle_with(&mut wait_queue::lock_to_wake(self.key()), None);
+            self.settle_with(&mut wait_queue::lock_to_wake(self.key()));
         }
     }
 
@@ -138,7 +138,7 @@ impl RawSemaphore {
             // A reservation outlives a neglected future. A task goes on to queue, and finds out there.
             Err(state) if state >> SHIFT >= permits && !turn.is_task() => {
                 let mut queue = wait_queue::lock(self.key());
-                self.settle_with(&mut queue, None);
+                self.settle_with(&mut queue);
                 queue.probe(ACQUIRERS);
                 drop(queue);
                 self.take(permits, RESERVED).is_ok()
@@ -152,17 +152,19 @@ impl RawSemaphore {
     fn audit_after_overtaking(&self, state: usize) {
         if state & WAKING == 0 || wait_queue::audit_due() {
             let mut queue = wait_queue::lock_to_wake(self.key());
-            let reservation = queue.overtake(ACQUIRERS).then_some(true);
-            self.settle_with(&mut queue, reservation);
+            if queue.overtake(ACQUIRERS) {
+                self.state.fetch_or(RESERVED, Relaxed);
+            }
+            self.settle_with(&mut queue);
         }
     }
 
-    /// Records the queue in the flags, and wakes whoever can go on. `reservation` starts or ends one.
-    fn settle_with(&self, queue: &mut Queue, reservation: Option<bool>) {
+    /// Records the queue in the flags, and wakes whoever can go on.
+    fn settle_with(&self, queue: &mut Queue) {
         loop {
             let flag = |flag: usize, is_set: bool| if is_set { flag } else { 0 };
             let before = self.state.load(Relaxed) & FLAGS;
-            let reserved = reservation.unwrap_or(before & RESERVED != 0);
+            let reserved = before & RESERVED != 0;
             let flags = flag(ASLEEP, queue.asleep(ACQUIRERS) + queue.len(WATCHERS) > 0)
                 | flag(WAKING, queue.woken(ACQUIRERS) > 0)
                 | flag(RESERVED, reserved && queue.len(ACQUIRERS) > 0);
@@ -211,7 +213,7 @@ impl Signal for RawSemaphore {
     }
 
     fn settle(&self, queue: &mut Queue) {
-        self.settle_with(queue, None);
+        self.settle_with(queue);
     }
 }
 
@@ -219,8 +221,16 @@ impl Signal for RawSemaphore {
 pub(super) struct Take<'a> {
     semaphore: &'a RawSemaphore,
     permits: usize,
-    /// Whether the next `settle` starts or ends a reservation.
-    reservation: Option<bool>,
+}
+
+impl Take<'_> {
+    /// Several may be nudged at once, and a reservation lasts until the front has had its turn.
+    fn end_reservation(&self, turn: Turn) {
+        let state = &self.semaphore.state;
+        if turn.is_front() && state.load(Relaxed) & RESERVED != 0 {
+            state.fetch_and(!RESERVED, Relaxed);
+        }
+    }
 }
 
 impl Protocol for Take<'_> {
@@ -246,7 +256,7 @@ impl Protocol for Take<'_> {
         let before = Spin::for_lock(turn, is_reserved)
             .until(self.key(), || semaphore.take(self.permits, unless).ok())?;
         if turn.is_woken() {
-            self.reservation = turn.is_front().then_some(false);
+            self.end_reservation(turn);
         } else if before & FLAGS != 0 {
             semaphore.audit_after_overtaking(before);
         }
@@ -268,15 +278,16 @@ impl Protocol for Take<'_> {
             .take(self.permits, if has_priority { 0 } else { RESERVED })
             .is_ok()
         {
-            // Several may be nudged at once, and the reservation lasts until the front has had its turn.
-            self.reservation = turn.is_front().then_some(false);
+            self.end_reservation(turn);
             return Step::Done(());
         }
-        self.reservation = turn.is_overdue().then_some(true);
+        if turn.is_overdue() {
+            self.semaphore.state.fetch_or(RESERVED, Relaxed);
+        }
         Step::Spin
     }
 
     fn settle(&mut self, queue: &mut Queue) {
-        self.semaphore.settle_with(queue, self.reservation.take());
+        self.semaphore.settle_with(queue);
     }
 }

@@ -18,18 +18,18 @@ fn futures_keep_to_their_sizes() {
         size_of_val(&mutex.lock_owned_async()),
         size_of_val(&plain.acquire_async()),
         size_of_val(&plain.acquire_many_async(2)),
+        size_of_val(&plain.acquire_owned_async()),
+        size_of_val(&plain.acquire_many_owned_async(2)),
         size_of_val(&notify.notified()),
         size_of_val(&notify.notified_owned()),
         size_of_val(&token.wait_owned_async()),
     ];
     assert!(sizes.iter().all(|&size| size <= 200), "{sizes:?}");
 
-    // These carry a key, or an `Arc` and a count, or a second reference, besides.
+    // These carry a key, or a second reference, besides.
     let sizes = [
         size_of_val(&keyed.lock_async(0_u64)),
         size_of_val(&keyed.lock_owned_async(0_u64)),
-        size_of_val(&plain.acquire_owned_async()),
-        size_of_val(&plain.acquire_many_owned_async(2)),
         size_of_val(&closable.acquire_async()),
         size_of_val(&closable.acquire_owned_async()),
     ];

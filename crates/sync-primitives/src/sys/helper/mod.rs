@@ -21,4 +21,5 @@ pub(crate) struct Duties {
     pub(crate) before_unload: fn(),
 }
 
+#[allow(dead_code, reason = "on some systems the thread goes unnamed")]
 const NAME: &std::ffi::CStr = c"sync-timer";
