@@ -53,9 +53,23 @@ pub fn main() {
     }
 }
 
+fn timer() -> ThreadProbe {
+    let find = || {
+        ThreadProbe::all()
+            .unwrap()
+            .into_iter()
+            .find(|it| it.has_name("sync-timer"))
+    };
+    testkit::wait_until(|| find().is_some());
+    find().unwrap()
+}
+
 fn a_blocked_signal_stays_pending() {
     let token = CancellationToken::new();
     token.cancel_after(HOUR);
+    // Any new thread has every signal blocked until it runs.
+    let timer = timer();
+    testkit::wait_until(|| timer.is_asleep());
     // SAFETY: the set is initialized first, and the signal goes to this process alone.
     unsafe {
         let (mut set, mut signal) = (mem::zeroed(), 0);
@@ -106,14 +120,7 @@ fn a_pinned_main_thread_stops_no_spinning() {
     assert!(!SpinWait::new().will_yield());
 
     token.cancel_after(HOUR);
-    let timer = || {
-        ThreadProbe::all()
-            .unwrap()
-            .into_iter()
-            .find(|it| it.has_name("sync-timer"))
-    };
-    testkit::wait_until(|| timer().is_some());
-    assert_eq!(timer().unwrap().field("Cpus_allowed:"), all);
+    assert_eq!(timer().field("Cpus_allowed:"), all);
 }
 
 fn a_blocked_callback_holds_up_no_exit() {
