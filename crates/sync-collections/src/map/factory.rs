@@ -9,6 +9,13 @@ use sync_primitives::{WaitError, WaitLimit};
 use super::flight::{FLIGHT_STRIPES, Flights, Member, Turn};
 use super::{ConcurrentMap, OccupiedError, Ref};
 
+/// Drops `unused` before `value` is returned, which a panic would then leak.
+#[inline(always)]
+fn found<V>(value: Ref<'_, V>, unused: impl Sized) -> Ref<'_, V> {
+    drop(unused);
+    value
+}
+
 impl<K: Hash + Eq + Clone, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     /// The value of `key`, which `factory` makes if there is none.
     ///
@@ -102,7 +109,7 @@ impl<K: Hash + Eq + Clone, V, S: BuildHasher> ConcurrentMap<K, V, S> {
             return Err(WaitError::Cancelled);
         }
         match self.get(&key) {
-            Some(value) => Ok(Ok(value)),
+            Some(value) => Ok(Ok(found(value, (key, factory)))),
             None => self.make(key, limit, factory),
         }
     }
@@ -133,7 +140,8 @@ impl<K: Hash + Eq + Clone, V, S: BuildHasher> ConcurrentMap<K, V, S> {
         if !matches!(turn, Err(WaitError::Cancelled))
             && let Some(value) = self.get(&key)
         {
-            return Ok(Ok(value));
+            drop(turn);
+            return Ok(Ok(found(value, (key, factory))));
         }
         let turn = turn?;
         Ok(match factory() {
@@ -200,14 +208,14 @@ impl<K: Hash + Eq + Clone, V, S: BuildHasher> ConcurrentMap<K, V, S> {
         async move {
             sync_primitives::budget::spend().await;
             if let Some(value) = self.get(&key) {
-                return Ok(value);
+                return Ok(found(value, (key, factory)));
             }
             let member = self.join_flight(&key);
             let turn = member.turn_async().await;
             if let Some(value) = self.get(&key) {
                 drop(turn);
                 drop(member);
-                return Ok(value);
+                return Ok(found(value, (key, factory)));
             }
             let made = {
                 let making = pin!(factory().into_future());

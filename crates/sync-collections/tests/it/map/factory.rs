@@ -12,7 +12,10 @@ use std::{mem, thread};
 use sync_collections::{ConcurrentMap, Ref};
 use sync_primitives::{CancellationToken, WaitError, block_on, within};
 use testkit::alloc::{assert_no_allocation, measure};
-use testkit::{CountingWaker, Drops, Fuse, Operation, assert_panics, poll_once, scaled, watchdog};
+use testkit::{
+    Counted, CountingWaker, Drops, Fragile, Fuse, Operation, assert_panics, poll_once, scaled,
+    watchdog,
+};
 
 use super::{Constant, in_parallel};
 
@@ -332,4 +335,48 @@ fn the_future_holds_the_factorys_future_once() {
         sizes.iter().all(|size| (BYTES..BYTES + 512).contains(size)),
         "{sizes:?}"
     );
+}
+
+/// The reference that was to be returned must not leak, or its entry would outlive its removal.
+#[test]
+fn a_panic_in_dropping_the_unused_key_or_factory_retains_no_entry() {
+    type Map = ConcurrentMap<Fragile, Counted>;
+    type Call = fn(&Map, Fragile, Fragile<Counted>);
+    let calls: [Call; 2] = [
+        |map, key, spare| _ = map.get_or_insert_with(key, move || Counted::clone(&spare)),
+        |map, key, spare| {
+            block_on(map.get_or_insert_with_async(key, move || ready(Counted::clone(&spare))));
+        },
+    ];
+    let _watchdog = watchdog();
+    for (index, call) in calls.into_iter().enumerate() {
+        for nth in [1, 2] {
+            let (drops, fuse) = (Drops::new(), Fuse::new());
+            let map = Map::from([(fuse.item(1), drops.item(1))]);
+            fuse.arm(Operation::Drop, nth);
+            assert_panics("fuse blew", || {
+                call(&map, fuse.item(1), fuse.item(drops.item(2)))
+            });
+            map.clear();
+            assert_eq!(drops.live(), 0, "call {index}, drop {nth}");
+        }
+    }
+}
+
+#[test]
+fn a_waiter_that_panics_in_dropping_its_key_retains_no_entry() {
+    let _watchdog = watchdog();
+    let (drops, fuse) = (Drops::new(), Fuse::new());
+    let map = ConcurrentMap::new();
+    let mut leader = Box::pin(map.get_or_insert_with_async(fuse.item(1), pending));
+    assert!(poll_once(leader.as_mut()).is_pending());
+    let (own, key) = (Fuse::new(), fuse.item(1));
+    let mut waiter = Box::pin(map.get_or_insert_with_async(own.item(1), pending));
+    assert!(poll_once(waiter.as_mut()).is_pending());
+    map.insert(key, drops.item(1));
+    drop(leader);
+    own.arm(Operation::Drop, 1);
+    assert_panics("fuse blew", || poll_once(waiter.as_mut()).is_ready());
+    map.clear();
+    drops.assert_all_dropped();
 }
