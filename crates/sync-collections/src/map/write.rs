@@ -84,13 +84,17 @@ impl<K: Hash + Eq, V, S: BuildHasher> ConcurrentMap<K, V, S> {
                             // Before the result is returned, which a panic would then leak.
                             drop(entry.1);
                             drop(old);
+                            drop(update);
                             return new;
                         }
                         Err((key, _stale)) => (key, entry.1),
                     }
                 }
                 None => match store.put_and_get(place, None, &mut absence, entry) {
-                    Ok(new) => return new,
+                    Ok(new) => {
+                        drop(update);
+                        return new;
+                    }
                     Err(refused) => refused,
                 },
             };
@@ -123,6 +127,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> ConcurrentMap<K, V, S> {
                 Ok(new) => {
                     // Before the result is returned, which a panic would then leak.
                     drop(old);
+                    drop(update);
                     return Some(new);
                 }
                 Err(stale) => drop_entries([stale]),
@@ -203,6 +208,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> ConcurrentMap<K, V, S> {
                 .find(place, key)
                 .filter(|old| condition(&old.key, &old.value))?;
             if store.remove(place, &mut old) {
+                // Before the result is returned, which a panic would then leak.
+                drop(condition);
                 return Some(old.into_value());
             }
         }

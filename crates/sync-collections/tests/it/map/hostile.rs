@@ -7,7 +7,9 @@ use std::sync::{Barrier, LazyLock};
 use std::thread;
 
 use sync_collections::{ConcurrentMap, Ref};
-use testkit::{Drops, Fuse, Operation, assert_panics, panic_message, scaled, watchdog};
+use testkit::{
+    Counted, Drops, Fragile, Fuse, Operation, assert_panics, panic_message, scaled, watchdog,
+};
 
 use super::{Constant, FourHashes};
 
@@ -211,6 +213,28 @@ fn a_panicking_closure_changes_nothing() {
     assert_panics("closure", || map.remove_if(&1, |_, _| panic!("closure")));
     assert_panics("closure", || map.retain(|_, _| panic!("closure")));
     assert_eq!(map.insert(1, 3).as_deref(), Some(&2));
+}
+
+/// The reference that was to be returned must not leak, or its entry would outlive its removal.
+#[test]
+fn a_panic_in_dropping_a_closure_retains_no_entry() {
+    type Map = ConcurrentMap<u32, Counted>;
+    type Call = fn(&Map, Fragile<Counted>);
+    let calls: [Call; 4] = [
+        |map, own| _ = map.insert_or_update(0, Counted::clone(&own), move |_| Counted::clone(&own)),
+        |map, own| _ = map.insert_or_update(1, Counted::clone(&own), move |_| Counted::clone(&own)),
+        |map, own| _ = map.update(&1, move |_| Counted::clone(&own)),
+        |map, own| _ = map.remove_if(&1, move |_, value| *value == *own),
+    ];
+    let live = calls.map(|call| {
+        let (drops, fuse) = (Drops::new(), Fuse::new());
+        let map = Map::from([(1, drops.item(1))]);
+        fuse.arm(Operation::Drop, 1);
+        assert_panics("fuse blew", || call(&map, fuse.item(drops.item(1))));
+        map.clear();
+        drops.live()
+    });
+    assert_eq!(live, [0; 4]);
 }
 
 #[test]
