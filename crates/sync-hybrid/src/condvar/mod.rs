@@ -90,7 +90,7 @@ impl Condvar {
         mut guard: MutexGuard<'a, T>,
         limit: impl Into<WaitLimit<'l>>,
     ) -> (MutexGuard<'a, T>, Result<(), WaitError>) {
-        let mutex = MutexGuard::mutex(&guard);
+        let mutex = MutexGuard::mutex_of(&guard);
         let poisoning = Poisoning::suspend(&mut guard);
         let mut notified = self.raw.notified(guard);
         let outcome = wait_queue::wait_within(&mut notified, limit);
@@ -126,7 +126,7 @@ impl Condvar {
         &self,
         guard: MutexGuard<'a, T>,
     ) -> impl Future<Output = MutexGuard<'a, T>> {
-        let relock = MutexGuard::mutex(&guard).ask();
+        let relock = MutexGuard::mutex_of(&guard).ask();
         let wait = self.wait_async_for(guard, WaitLimit::NONE, relock);
         refusing(wait, |outcome| Ok(outcome?.0))
     }
@@ -150,7 +150,7 @@ impl Condvar {
         guard: MutexGuard<'a, T>,
         limit: impl Into<WaitLimit<'l>>,
     ) -> impl Future<Output = (MutexGuard<'a, T>, Result<(), WaitError>)> {
-        let relock = MutexGuard::mutex(&guard).ask();
+        let relock = MutexGuard::mutex_of(&guard).ask();
         refusing(self.wait_async_for(guard, limit.into(), relock), identity)
     }
 
@@ -165,7 +165,7 @@ impl Condvar {
         relock: Ask,
     ) -> impl Future<Output = Screened<Outcome<'a, T>>> {
         async move {
-            let mutex = MutexGuard::mutex(&guard);
+            let mutex = MutexGuard::mutex_of(&guard);
             let poisoning = Poisoning::suspend(&mut guard);
             let mut notified = self.raw.notified(guard);
             let outcome = if limit.is_timed_out() {
@@ -203,7 +203,7 @@ impl Condvar {
         limit: WaitLimit<'_>,
         mut condition: impl FnMut(&mut T) -> bool,
     ) -> impl Future<Output = Screened<Outcome<'a, T>>> {
-        let relock = MutexGuard::mutex(&guard).ask();
+        let relock = MutexGuard::mutex_of(&guard).ask();
         async move {
             let limit = limit.started();
             let mut last = before_first_wait(guard, limit);

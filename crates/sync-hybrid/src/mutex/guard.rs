@@ -76,9 +76,8 @@ impl<'a, T: ?Sized> MutexGuard<'a, T> {
         }
     }
 
-    /// The mutex that the guard holds.
-    #[must_use]
-    pub fn mutex(guard: &Self) -> &'a Mutex<T> {
+    /// As [`mutex`](Self::mutex), for any data. The result must stay on the guard's own thread.
+    pub(crate) fn mutex_of(guard: &Self) -> &'a Mutex<T> {
         guard.0.mutex
     }
 
@@ -119,8 +118,19 @@ impl<T: ?Sized> OwnedMutexGuard<T> {
             None => Err(guard),
         }
     }
+}
 
-    /// The mutex that the guard holds.
+impl<'a, T: ?Sized + Send> MutexGuard<'a, T> {
+    /// The mutex that the guard holds. The data must be `Send`, since another thread may be
+    /// borrowing the guard.
+    #[must_use]
+    pub fn mutex(guard: &Self) -> &'a Mutex<T> {
+        guard.0.mutex
+    }
+}
+
+impl<T: ?Sized + Send> OwnedMutexGuard<T> {
+    /// As [`MutexGuard::mutex`].
     #[must_use]
     pub fn mutex(guard: &Self) -> &Arc<Mutex<T>> {
         &guard.0.mutex
@@ -129,7 +139,7 @@ impl<T: ?Sized> OwnedMutexGuard<T> {
 
 macro_rules! whole_guard {
     ($guard:ty) => {
-        // SAFETY: a shared guard gives out nothing but `&T`.
+        // SAFETY: a shared guard gives out `&T`, and its mutex only if that is `Sync` itself.
         unsafe impl<T: ?Sized + Sync> Sync for $guard {}
 
         impl<T: ?Sized> $guard {

@@ -215,8 +215,9 @@ guards!([] OwnedRwLockReadGuard, OwnedRwLockUpgradableReadGuard, OwnedRwLockWrit
 
 macro_rules! names_its_lock {
     ([$($life:lifetime)?] $guard:ident => $lock:ty) => {
-        impl<$($life,)? T: ?Sized> $guard<$($life,)? T> {
-            /// The lock that the guard holds.
+        impl<$($life,)? T: ?Sized + Send> $guard<$($life,)? T> {
+            /// The lock that the guard holds. The data must be `Send`, since another thread may be
+            /// borrowing the guard.
             #[must_use]
             pub fn rwlock(guard: &Self) -> &$($life)? $lock {
                 &guard.0.lock

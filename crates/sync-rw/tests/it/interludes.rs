@@ -1,6 +1,7 @@
 //! Guards that change their hold for a while, or for a part, and their variance.
 
 use std::{
+    any::type_name_of_val,
     cell::Cell,
     panic::{RefUnwindSafe, UnwindSafe},
     sync::Arc,
@@ -165,6 +166,28 @@ fn read_guards_are_covariant() {
     assert_eq!([&*whole, &*part, &*owned].concat(), ["a", "b", "b", "a"]);
     drop((whole, part, owned));
     assert!(!lock.is_locked());
+}
+
+/// Another thread may borrow such a guard, and could take the data through its lock.
+#[test]
+fn a_guard_names_its_lock_only_if_the_data_is_send() {
+    type OnlySync = std::sync::MutexGuard<'static, ()>;
+    /// A path resolves to this only where the guard has no function of that name.
+    trait Fallback {
+        fn rwlock(_: &Self) {}
+    }
+    impl<G> Fallback for G {}
+
+    let functions = [
+        type_name_of_val(&RwLockUpgradableReadGuard::<OnlySync>::rwlock),
+        type_name_of_val(&RwLockWriteGuard::<OnlySync>::rwlock),
+        type_name_of_val(&OwnedRwLockReadGuard::<OnlySync>::rwlock),
+        type_name_of_val(&OwnedRwLockUpgradableReadGuard::<OnlySync>::rwlock),
+        type_name_of_val(&OwnedRwLockWriteGuard::<OnlySync>::rwlock),
+    ];
+    for function in functions {
+        assert!(function.contains("Fallback"), "{function}");
+    }
 }
 
 #[cfg(feature = "serde")]

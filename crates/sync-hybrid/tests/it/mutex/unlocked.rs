@@ -1,6 +1,6 @@
 //! Guards that let go for a while, and that narrow to a part that may be missing.
 
-use std::{sync::Arc, thread};
+use std::{any::type_name_of_val, sync::Arc, thread};
 
 use sync_hybrid::{MappedMutexGuard, Mutex, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard};
 use testkit::{assert_blames_caller, assert_panics, watchdog};
@@ -91,4 +91,23 @@ fn try_map_narrows_or_hands_the_guard_back() {
     }
     check!(lock, MutexGuard, MappedMutexGuard);
     check!(lock_owned, OwnedMutexGuard, OwnedMappedMutexGuard);
+}
+
+/// Another thread may borrow such a guard, and could take the data through its mutex.
+#[test]
+fn a_guard_names_its_mutex_only_if_the_data_is_send() {
+    type OnlySync = std::sync::MutexGuard<'static, ()>;
+    /// A path resolves to this only where the guard has no function of that name.
+    trait Fallback {
+        fn mutex(_: &Self) {}
+    }
+    impl<G> Fallback for G {}
+
+    let functions = [
+        type_name_of_val(&MutexGuard::<OnlySync>::mutex),
+        type_name_of_val(&OwnedMutexGuard::<OnlySync>::mutex),
+    ];
+    for function in functions {
+        assert!(function.contains("Fallback"), "{function}");
+    }
 }
