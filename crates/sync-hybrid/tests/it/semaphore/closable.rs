@@ -1,6 +1,6 @@
 //! `ClosableSemaphore`.
 
-use std::{panic::RefUnwindSafe, sync::Arc, thread};
+use std::{panic::RefUnwindSafe, sync::Arc, task::Poll, thread};
 
 use static_assertions::assert_impl_all;
 use sync_hybrid::{
@@ -107,6 +107,30 @@ fn a_task_that_was_woken_before_the_closing_takes_nothing() {
     semaphore.close();
     assert_eq!(block_on(wait).err(), Some(AcquireError::Closed));
     assert_eq!(semaphore.forget_permits(9), 3);
+}
+
+#[test]
+fn closing_fails_tasks_that_stood_aside_for_their_own_blocked_thread() {
+    let _watchdog = watchdog();
+    let semaphore = &ClosableSemaphore::new(0);
+    let mut tasks = [(); 2].map(|()| Box::pin(semaphore.acquire_async()));
+    for task in &mut tasks {
+        assert!(poll_once(task.as_mut()).is_pending());
+    }
+    thread::scope(|scope| {
+        scope.spawn(|| {
+            // The thread has taken the place of both.
+            await_waiters(semaphore, 1);
+            semaphore.close();
+        });
+        assert_eq!(semaphore.release(2), Ok(0));
+        assert_eq!(semaphore.forget_permits(2), 2);
+        assert_eq!(semaphore.acquire().err(), Some(AcquireError::Closed));
+    });
+    for task in &mut tasks {
+        let outcome = poll_once(task.as_mut()).map(Result::err);
+        assert_eq!(outcome, Poll::Ready(Some(AcquireError::Closed)));
+    }
 }
 
 #[test]
