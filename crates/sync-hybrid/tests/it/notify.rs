@@ -4,6 +4,7 @@ use std::{
     panic::{RefUnwindSafe, UnwindSafe},
     pin::pin,
     sync::Arc,
+    thread,
 };
 
 use static_assertions::{assert_impl_all, assert_not_impl_any, const_assert};
@@ -13,6 +14,8 @@ use testkit::{
     hazards::{Stray, Subject},
     poll_once, watchdog,
 };
+
+use crate::await_waiters;
 
 assert_impl_all!(Notify: Send, Sync, UnwindSafe, RefUnwindSafe, Default);
 assert_impl_all!(Notified<'static>: Send, Sync);
@@ -169,5 +172,31 @@ fn a_stray_wake_up_neither_releases_a_listener_nor_loses_its_notification() {
         stray();
         drop(dropped);
         assert_eq!(drain(&notify), 0);
+    }
+}
+
+#[test]
+fn tasks_that_stood_aside_for_their_own_blocked_thread_miss_nothing() {
+    let _watchdog = watchdog();
+    let one_each: fn(&Notify) = |notify| (0..3).for_each(|_| notify.notify_one());
+    for release in [Notify::notify_all, one_each] {
+        let notify = &Notify::new();
+        let mut tasks = [(); 2].map(|()| Box::pin(notify.notified()));
+        for task in &mut tasks {
+            assert!(poll_once(task.as_mut()).is_pending());
+        }
+        let blocking = notify.notified();
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                // The thread has taken the place of both.
+                await_waiters(notify, 1);
+                release(notify);
+            });
+            Stray::Nudge.hit(notify);
+            blocking.wait();
+        });
+        for task in &mut tasks {
+            assert!(poll_once(task.as_mut()).is_ready());
+        }
     }
 }
