@@ -325,7 +325,12 @@ impl<K: Hash + Eq, V, S: BuildHasher> ShardedMap<K, V, S> {
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
     {
-        self.with_table(key, |table, hash| table.get_mut(hash, key).map(update))
+        // Lent, so that if it is not called, it is dropped after the lock is released.
+        let mut update = Some(update);
+        self.with_table(key, |table, hash| {
+            let value = table.get_mut(hash, key)?;
+            update.take().map(|update| update(value))
+        })
     }
 
     /// A clone of the value of `key`.
@@ -435,9 +440,11 @@ impl<K: Hash + Eq, V, S: BuildHasher> ShardedMap<K, V, S> {
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
     {
+        // Lent, as in `update`.
+        let mut condition = Some(condition);
         let removed = self.with_table(key, |table, hash| {
             let entry = table.occupied(hash, key)?;
-            condition(&entry.get().0, &entry.get().1).then(|| entry.remove().0)
+            condition.take()?(&entry.get().0, &entry.get().1).then(|| entry.remove().0)
         });
         removed.map(into_value)
     }

@@ -102,6 +102,23 @@ fn what_the_map_drops_may_use_the_map() {
     MAP.clear();
 }
 
+#[test]
+fn a_closure_that_is_not_called_is_dropped_with_no_lock_held() {
+    struct Asks<'a>(&'a Map);
+    impl Drop for Asks<'_> {
+        fn drop(&mut self) {
+            assert!(self.0.is_empty());
+        }
+    }
+    let _watchdog = watchdog();
+    for map in small_and_spread() {
+        let [a, b, c] = [(); 3].map(|()| Asks(&map));
+        assert!(map.read(&0, move |_| drop(a)).is_none());
+        assert!(map.update(&0, move |_| drop(b)).is_none());
+        assert!(map.remove_if(&0, move |_, _| (drop(c), true).1).is_none());
+    }
+}
+
 /// The map grows, spreads, and clears out tombstones, with a window of keys that moves on.
 #[test]
 #[cfg_attr(miri, ignore = "it takes a thousand keys")]
