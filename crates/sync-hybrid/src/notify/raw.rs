@@ -99,7 +99,7 @@ impl RawNotify {
     }
 
     pub(super) fn stored(&self) -> u32 {
-        // Relaxed: while a listener exists it rises only under the queue lock. Elsewhere, a hint.
+        // Relaxed, with no partner: a hint.
         Counts::unpack(self.counts.load(Relaxed)).stored
     }
 
@@ -218,11 +218,6 @@ impl<P: Deref<Target = Notify>> Protocol for Listener<P> {
         self.notify.raw.key()
     }
 
-    /// Its round, for `settle`.
-    fn units(&self) -> usize {
-        self.round as usize
-    }
-
     #[inline]
     fn try_now(&mut self, _: Turn) -> Option<()> {
         let take = |counts: Counts| {
@@ -253,14 +248,7 @@ impl<P: Deref<Target = Notify>> Protocol for Listener<P> {
     }
 
     fn settle(&mut self, queue: &mut Queue) {
-        let raw = &self.notify.raw;
-        raw.is_awaited.store(!queue.is_empty(), Relaxed);
-        // No grant reaches the tasks that stood aside for their blocked thread, and are back asleep.
-        while queue.next_units(LANE).is_some_and(|made_in| {
-            made_in != raw.round() as usize || queue.woken(LANE) < raw.stored() as usize
-        }) {
-            queue.nudge(LANE);
-        }
+        self.notify.raw.is_awaited.store(!queue.is_empty(), Relaxed);
     }
 
     fn accepts(&self, message: usize) -> bool {

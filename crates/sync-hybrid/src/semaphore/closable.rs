@@ -284,10 +284,6 @@ impl Protocol for TakeUnlessClosed<'_> {
     }
 
     fn settle(&mut self, queue: &mut Queue) {
-        // `close` misses the tasks that stood aside for their blocked thread, and are back asleep.
-        if self.owner.is_closed() {
-            queue.nudge_all(self.lane());
-        }
         self.take.settle(queue);
     }
 

@@ -107,7 +107,6 @@ impl Line {
         self.lanes().iter().filter_map(Lists::front)
     }
 
-    /// Youngest first.
     pub(super) fn displaced(&self) -> Ring<PLACE> {
         self.lanes[DISPLACED].asleep
     }
@@ -137,10 +136,7 @@ impl Line {
         let lists = self.lists_of(node);
         match state {
             State::Asleep | State::Displaced => {
-                let successor = match state {
-                    State::Asleep => first_younger(&lists.asleep, node),
-                    _ => lists.asleep.first(),
-                };
+                let successor = first_younger(&lists.asleep, node);
                 lists.asleep.insert(node, successor);
                 lists.asleep_count += 1;
             }

@@ -11,7 +11,11 @@ use std::{
 };
 
 use sync_hybrid::{CancellationToken, Monitor, Mutex, Semaphore};
-use sync_primitives::{Waitable, stop_timer_thread, wait_queue::waiters_on, within};
+use sync_primitives::{
+    Waitable, stop_timer_thread,
+    wait_queue::{self, Lane, waiters_on},
+    within,
+};
 use testkit::{
     CountingWaker, WakerEvent, hooked_waker, in_own_process, poll_once, poll_with, wait_until,
     watchdog,
@@ -159,4 +163,31 @@ fn a_monitor_wait_does_not_hold_back_a_cancellation() {
     wait_until(|| task.wakes() > 0);
     drop(guard);
     waiter.join().unwrap();
+}
+
+/// A stray nudge gets the tasks displaced, and the cancellation comes while they are.
+#[test]
+fn displaced_tasks_see_what_was_announced_meanwhile() {
+    let _watchdog = watchdog();
+    let token = CancellationToken::new();
+    let queue = || wait_queue::lock(token.as_signal().key());
+    let mut waits = [(); 2].map(|()| Box::pin(token.wait_async()));
+    assert!(
+        waits
+            .iter_mut()
+            .all(|wait| poll_once(wait.as_mut()).is_pending())
+    );
+    thread::scope(|scope| {
+        queue().nudge_all(Lane::FIRST);
+        scope.spawn(|| {
+            wait_until(|| queue().asleep(Lane::FIRST) == 1);
+            token.cancel();
+        });
+        token.wait();
+    });
+    assert!(
+        waits
+            .iter_mut()
+            .all(|wait| poll_once(wait.as_mut()).is_ready())
+    );
 }

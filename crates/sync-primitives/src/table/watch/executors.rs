@@ -36,11 +36,12 @@ impl Queue {
         has_found
     }
 
-    /// Gives them their places back, and returns whether there were any.
+    /// Lists them as woken again, so that each looks for what it has missed. Returns whether there
+    /// were any.
     pub(in crate::table) fn restore_tasks_of(&mut self, thread: NodeRef) -> bool {
         let displaced = self.line.displaced().nodes();
         let own = displaced.filter(|node| node.thread == thread.thread && !thread.is_task());
-        own.map(|node| self.line.set_state(node, State::Asleep))
+        own.map(|node| self.line.set_state(node, State::Woken))
             .count()
             > 0
     }
