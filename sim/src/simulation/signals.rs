@@ -87,7 +87,7 @@ pub fn cases() -> Vec<Case> {
             || Notified(Mutex::new(()), Condvar::new()),
             |it| it.1.notify_all(),
         ),
-        case("Notify", any, Notify::new, |it| _ = it.notify_all()),
+        case("Notify", any, Notify::new, Notify::notify_all),
         case(
             "wait_any",
             any,

@@ -195,6 +195,10 @@ impl Queue {
         let sleeper = self.line.lane(lane).asleep.first();
         let Some(node) = sleeper else { return false };
         self.line.set_state(node, State::Woken);
+        if node.is_awaited.get() {
+            // It has been pinged, but its turn begins only now.
+            node.since.set(self.now());
+        }
         self.ping(node);
         true
     }

@@ -191,3 +191,25 @@ fn displaced_tasks_see_what_was_announced_meanwhile() {
             .all(|wait| poll_once(wait.as_mut()).is_ready())
     );
 }
+
+/// They are pinged, since a thread's unlock could have missed them, and they do not answer.
+#[test]
+fn futures_that_are_in_nobodys_way_keep_their_places() {
+    in_own_process(|| {
+        let (mutex, task) = (Mutex::new(()), CountingWaker::new());
+        let guard = mutex.lock();
+        let mut waits = [(); 2].map(|()| Box::pin(mutex.lock_async()));
+        assert!(
+            waits
+                .iter_mut()
+                .all(|wait| task.poll(wait.as_mut()).is_pending())
+        );
+        wait_until(|| task.wakes() == 2);
+        thread::scope(|scope| {
+            scope.spawn(|| drop(mutex.lock()));
+            wait_until(|| waiters_on(&mutex) == 3);
+            wait_until(stop_timer_thread);
+            drop(guard);
+        });
+    });
+}

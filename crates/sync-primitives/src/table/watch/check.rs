@@ -17,9 +17,10 @@ impl Queue {
             return;
         }
         self.line.watch.since = self.now();
+        let watch = &mut self.line.watch;
+        watch.round = watch.round.saturating_add((watch.reasons != 0).into());
         let watch = &self.line.watch;
         self.line.watch.pinged = if !self.line.fronts().any(|node| self.is_neglected(node)) {
-            self.line.watch.round = watch.round.saturating_add(1);
             self.ping_sleepers(1, is_by_sleeper);
             Pinged::Fronts
         } else if watch.pinged == Pinged::Few || watch.has_set_aside {
@@ -54,8 +55,18 @@ impl Queue {
         task.is_awaited.set(false);
     }
 
-    /// Returns whether there were any. The caller sees to it that the queue is settled.
+    fn is_stalled(&self) -> bool {
+        self.line
+            .fronts()
+            .any(|node| self.is_in_the_way(node) && self.is_neglected(node))
+    }
+
+    /// Sets them all aside once one is in the way: until then they do no harm. Returns whether
+    /// there were any. The caller sees to it that the queue is settled.
     pub(in crate::table) fn set_aside_neglected(&mut self) -> bool {
+        if !self.is_stalled() && !self.line.watch.is_untimed {
+            return false;
+        }
         let mut has_found = false;
         for lane in Lane::ALL {
             let lists = *self.line.lane(lane);
@@ -80,10 +91,7 @@ impl Queue {
     /// With no sleeper to answer a check, it is a refused newcomer that finds the neglected.
     #[inline]
     pub(in crate::table) fn set_aside_unwatched(&mut self) {
-        if !self.line.watch.is_armed
-            && self.line.fronts().any(|node| self.is_neglected(node))
-            && self.set_aside_neglected()
-        {
+        if !self.line.watch.is_armed && self.is_stalled() && self.set_aside_neglected() {
             // The caller may record the sleepers, unseen by a holder.
             self.recheck();
             self.ping_sleepers(1, false);

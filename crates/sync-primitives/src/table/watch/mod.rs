@@ -75,6 +75,7 @@ impl Queue {
                 .get()
                 .is_none_or(|_| self.now().since(node.since.get()) >= GRACE)
         {
+            self.holds_back(lane);
             self.ping(node);
         }
     }

@@ -73,6 +73,7 @@ impl Queue {
         let mut for_answer = self
             .line
             .fronts()
+            .filter(|&node| watch.pinged != Pinged::Nobody || self.is_in_the_way(node))
             .filter_map(|node| self.grace_left(node))
             .min();
         if watch.pinged == Pinged::Few {
