@@ -1,4 +1,4 @@
-//! What the `diagnostics` feature adds to a lock and unlock. Run it with and without the feature.
+//! What the `diagnostics` feature adds to a lock and unlock.
 
 use std::cell::RefCell;
 use std::hint::black_box;
@@ -14,6 +14,10 @@ pub fn cases(suite: &mut Suite) {
 fn uncontended<L: Lock<u64>>(suite: &mut Suite, name: &str) {
     suite
         .case(format!("diagnostics/{name}"))
+        .needs(
+            cfg!(feature = "diagnostics"),
+            "add `--features diagnostics`",
+        )
         .at_most(100.0)
         .ours(|run| {
             let lock = Padded(L::new(0));

@@ -12,6 +12,7 @@ use sync_primitives::{SpinLock, futex};
 pub fn cases(suite: &mut Suite) {
     suite
         .case("ladder/mutex")
+        .internal()
         .target(1.05)
         .ours(mutex)
         .reference("bare", |run| rung(run, Cell::new(0), increment))
@@ -37,7 +38,7 @@ pub fn cases(suite: &mut Suite) {
         ("monitor", monitor),
     ] {
         let case = suite.case(format!("ladder/{name}")).target(1.4);
-        case.ours(ours).peer("Mutex", mutex);
+        case.internal().ours(ours).peer("Mutex", mutex);
     }
 }
 

@@ -1,4 +1,4 @@
-//! What the `diagnostics` feature adds to a read and a write. Run it with and without the feature.
+//! What the `diagnostics` feature adds to a read and a write.
 
 use std::hint::black_box;
 
@@ -12,7 +12,12 @@ pub fn cases(suite: &mut Suite) {
 
 fn uncontended(suite: &mut Suite, name: &str, pass: impl Fn(&RwLock<u64>) -> u64 + 'static) {
     let case = suite.case(format!("diagnostics/rwlock-{name}"));
-    case.at_most(100.0).ours(move |run| {
+    case.needs(
+        cfg!(feature = "diagnostics"),
+        "add `--features diagnostics`",
+    )
+    .at_most(100.0)
+    .ours(move |run| {
         let lock = Padded(RwLock::new(0));
         let lock = black_box(&lock);
         run.solo(|| pass(lock))

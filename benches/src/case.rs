@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::{Metric, Run, Sample};
+use crate::{Metric, Record, Role, Run, Sample, Terms};
 
 /// The cases of one benchmark target.
 #[derive(Debug, Default)]
@@ -23,11 +23,16 @@ impl Suite {
         assert!(!taken, "two cases are named {name}");
         self.cases.push_mut(Case {
             name,
-            metric: Metric::Time,
-            target: None,
-            rivals: Vec::new(),
-            ceiling: None,
+            terms: Terms {
+                metric: Metric::Time,
+                target: None,
+                rivals: Vec::new(),
+                ceiling: None,
+                is_internal: false,
+            },
+            obstacle: None,
             length: 1.0,
+            weight: 1.0,
             pinned: false,
             once: false,
             contenders: Vec::new(),
@@ -39,11 +44,11 @@ impl Suite {
 #[derive(Debug)]
 pub struct Case {
     pub(crate) name: String,
-    pub(crate) metric: Metric,
-    pub(crate) target: Option<f64>,
-    pub(crate) rivals: Vec<(String, f64)>,
-    pub(crate) ceiling: Option<f64>,
+    pub(crate) terms: Terms,
+    /// Why the case cannot run in this build, if so.
+    pub(crate) obstacle: Option<&'static str>,
     pub(crate) length: f64,
+    pub(crate) weight: f64,
     pub(crate) pinned: bool,
     pub(crate) once: bool,
     pub(crate) contenders: Vec<Contender>,
@@ -52,31 +57,50 @@ pub struct Case {
 impl Case {
     /// Sets the highest ratio of ours to the best peer that meets the target.
     pub fn target(&mut self, ratio: f64) -> &mut Self {
-        self.target = Some(ratio);
+        self.terms.target = Some(ratio);
         self
     }
 
     /// Adds a target for the ratio of ours to one named contender.
     pub fn target_against(&mut self, contender: &str, ratio: f64) -> &mut Self {
-        self.rivals.push((contender.to_owned(), ratio));
+        self.terms.rivals.push((contender.to_owned(), ratio));
         self
     }
 
     /// Adds a target for our figure itself, in nanoseconds or bytes.
     pub fn at_most(&mut self, figure: f64) -> &mut Self {
-        self.ceiling = Some(figure);
+        self.terms.ceiling = Some(figure);
         self
     }
 
     /// Judges by `metric` instead of time per operation.
     pub fn metric(&mut self, metric: Metric) -> &mut Self {
-        self.metric = metric;
+        self.terms.metric = metric;
         self
     }
 
-    /// Multiplies the length of each sample, for rare events such as the worst wait.
+    /// Says that the peer is one of our own types, or ours under another load. The target is
+    /// judged, but the ratio is neither a win nor a loss, and stays out of the construct's mean.
+    pub fn internal(&mut self) -> &mut Self {
+        self.terms.is_internal = true;
+        self
+    }
+
+    /// Unless `is_present`, reports the case as not run, for `reason`.
+    pub fn needs(&mut self, is_present: bool, reason: &'static str) -> &mut Self {
+        self.obstacle = self.obstacle.or((!is_present).then_some(reason));
+        self
+    }
+
+    /// Multiplies the length of each sample and of the case, for rare events such as the worst wait.
     pub fn longer(&mut self, factor: f64) -> &mut Self {
         self.length = factor;
+        self
+    }
+
+    /// Multiplies the time that the case may take, for more rounds of the same length.
+    pub fn weight(&mut self, factor: f64) -> &mut Self {
+        self.weight = factor;
         self
     }
 
@@ -129,27 +153,30 @@ impl Case {
         self
     }
 
+    pub(crate) fn blank_record(&self) -> Record {
+        Record {
+            name: self.name.clone(),
+            terms: self.terms.clone(),
+            not_run: None,
+            contenders: Vec::new(),
+            control: Vec::new(),
+        }
+    }
+
     /// Panics if a target could never be judged.
     pub(crate) fn validate(&self) {
         let name = &self.name;
         let has = |role| self.contenders.iter().any(|c| c.role == role);
         assert!(has(Role::Ours), "{name} lacks our contender");
         assert!(
-            self.target.is_none() || has(Role::Peer),
+            self.terms.target.is_none() || has(Role::Peer),
             "{name} has a target but no peer"
         );
-        for (rival, _) in &self.rivals {
+        for (rival, _) in &self.terms.rivals {
             let known = self.contenders.iter().any(|c| c.name == *rival);
             assert!(known, "{name} has no contender named {rival}");
         }
     }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Role {
-    Ours,
-    Peer,
-    Reference,
 }
 
 type Sampler = Box<dyn FnMut(&mut Run) -> Sample>;

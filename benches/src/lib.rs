@@ -42,38 +42,59 @@
 //! | parties that must agree on a count (pipe, barrier, ping-pong) | [`Run::scaled`] round [`together`] or `together_async` |
 //! | a fixed amount of work (growing from empty) | [`together`] |
 //! | memory | [`bytes_per_item`], with [`Case::metric`] and [`Case::once`] |
+//! | the instructions of a fast path | [`Run::instructions`], with [`Case::metric`] |
 //!
 //! The ratio is ours over the best [`Case::peer`]; a [`Case::reference`] is only shown. To
 //! compare two of our own types, or one type at two thread counts, declare the base as the
-//! peer. A case with a target and several threads also has a target for CPU time.
+//! peer, and the case as [`Case::internal`]. A case with a target and several threads also has a
+//! target for CPU time. The targets for a construct's mean are in `xtask/src/bench/construct.rs`.
 //!
-//! # How a case is measured
-//!
-//! Each case runs in a process of its own. One criterion sample is one round, in which every
-//! contender runs once, and the order rotates from round to round. So a machine that changes
-//! speed slows all contenders alike. A figure is the median of the rounds after the warm-up.
-//!
-//! `BENCH_THREADS=1,4,32` replaces the thread counts; see [`thread_counts`].
-#![cfg(feature = "harness")]
+//! `benches/README.md` says how a case is measured and judged.
 
+#[cfg(feature = "harness")]
+mod callgrind;
+#[cfg(feature = "harness")]
 mod case;
+#[cfg(feature = "harness")]
 mod driver;
+#[cfg(feature = "records")]
+mod estimate;
+#[cfg(feature = "sampling")]
 mod machine;
+#[cfg(feature = "harness")]
 mod memory;
+#[cfg(feature = "records")]
+mod record;
+#[cfg(feature = "harness")]
+mod rounds;
+#[cfg(feature = "sampling")]
 mod run;
 mod sample;
-#[cfg(feature = "tasks")]
+#[cfg(feature = "task-sampling")]
 mod tasks;
+#[cfg(feature = "sampling")]
 mod team;
+#[cfg(feature = "sampling")]
 mod waits;
 
-pub use case::{Case, Suite};
-pub use driver::main;
-pub use machine::{Padded, busy_for, cores, thread_counts, work};
-pub use memory::bytes_per_item;
-pub use run::Run;
 pub use sample::{Metric, Sample};
-#[cfg(feature = "tasks")]
+#[cfg(feature = "task-sampling")]
 pub use tasks::{Laps, together_async};
-pub use team::together;
-pub use waits::Waits;
+#[cfg(feature = "harness")]
+pub use {
+    case::{Case, Suite},
+    driver::main,
+    memory::bytes_per_item,
+};
+#[cfg(feature = "records")]
+pub use {
+    estimate::{Estimate, Outcome, Verdict},
+    record::{Check, Record, Role, Series, Terms},
+};
+#[cfg(feature = "sampling")]
+pub use {
+    machine::{Padded, busy_for, cores, thread_counts, work},
+    run::Run,
+    team::{end_on_panic_or_hang, together},
+    waits::Waits,
+};

@@ -81,6 +81,7 @@ pub(crate) fn cpu_time() -> Option<Duration> {
 }
 
 /// Confines this thread, and those that it spawns, to one CPU. Returns whether that worked.
+#[cfg(feature = "harness")]
 pub(crate) fn pin() -> bool {
     affinity::move_to(0, false)
 }

@@ -15,7 +15,8 @@ pub struct Run {
 }
 
 impl Run {
-    pub(crate) fn new(window: Duration) -> Self {
+    /// Samples that last about `window`. A case's contenders are given theirs.
+    pub fn new(window: Duration) -> Self {
         Self { window, pace: None }
     }
 
@@ -95,10 +96,10 @@ impl Run {
         }
     }
 
-    /// The window, stretched when each CPU has many threads to take turns.
-    fn window_for(&self, threads: usize) -> Duration {
+    /// The window, stretched when each CPU has several threads to take turns.
+    pub(crate) fn window_for(&self, threads: usize) -> Duration {
         let per_core = threads as f64 / cores() as f64;
-        self.window.mul_f64((per_core / 16.0).clamp(1.0, 4.0))
+        self.window.mul_f64(per_core.sqrt().clamp(1.0, 8.0))
     }
 }
 

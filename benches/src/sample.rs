@@ -17,11 +17,47 @@ pub enum Metric {
     Fairness,
     /// Heap bytes per item.
     Bytes,
+    /// Machine instructions per operation.
+    Instructions,
+    /// Those of the instructions that are atomic read-modify-writes.
+    Atomics,
 }
 
 impl Metric {
+    /// Every metric, in the order of a table's columns.
+    pub const ALL: [Self; 9] = [
+        Self::Time,
+        Self::Cpu,
+        Self::Fairness,
+        Self::P50,
+        Self::P99,
+        Self::WorstWait,
+        Self::Bytes,
+        Self::Instructions,
+        Self::Atomics,
+    ];
+
+    /// The metric with this name in a record.
+    pub fn from_key(key: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|metric| metric.key() == key)
+    }
+
+    /// Whether one sample gives the figure, since it is counted and not timed.
+    pub fn is_exact(self) -> bool {
+        matches!(self, Self::Bytes | Self::Instructions | Self::Atomics)
+    }
+
+    /// One figure over another, turned so that below 1 is better.
+    pub fn ratio(self, figure: f64, other: f64) -> f64 {
+        match self {
+            _ if figure == other => 1.0,
+            Self::Fairness => other / figure,
+            _ => figure / other,
+        }
+    }
+
     /// The name in a record.
-    pub(crate) fn key(self) -> &'static str {
+    pub fn key(self) -> &'static str {
         match self {
             Self::Time => "time",
             Self::Cpu => "cpu",
@@ -30,15 +66,17 @@ impl Metric {
             Self::WorstWait => "worst",
             Self::Fairness => "fairness",
             Self::Bytes => "bytes",
+            Self::Instructions => "instructions",
+            Self::Atomics => "atomics",
         }
     }
 }
 
 /// The figures of one run of one contender.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 #[must_use]
 pub struct Sample {
-    pub(crate) figures: Vec<(Metric, f64)>,
+    figures: Vec<(Metric, f64)>,
 }
 
 impl Sample {
@@ -66,6 +104,7 @@ impl Sample {
     }
 
     /// Adds the fairness between parties that did `counts` operations, if there are several.
+    #[cfg(feature = "sampling")]
     pub(crate) fn with_shares(self, counts: &[u64]) -> Self {
         if counts.len() < 2 {
             return self;
@@ -76,7 +115,14 @@ impl Sample {
     }
 }
 
-#[cfg(test)]
+impl FromIterator<(Metric, f64)> for Sample {
+    fn from_iter<I: IntoIterator<Item = (Metric, f64)>>(figures: I) -> Self {
+        let add = |sample: Self, (metric, figure)| sample.with(metric, figure);
+        figures.into_iter().fold(Self::default(), add)
+    }
+}
+
+#[cfg(all(test, feature = "sampling"))]
 mod tests {
     use super::*;
 

@@ -25,6 +25,17 @@ impl Run {
         &mut self,
         workers: usize,
         tasks: usize,
+        task: impl FnMut(usize, Laps) -> F,
+    ) -> Sample {
+        self.tasks_on(&mut Builder::new_multi_thread(), workers, tasks, task)
+    }
+
+    /// Like [`tasks`](Self::tasks), on a runtime with further settings, such as timers.
+    pub fn tasks_on<F: Future<Output = ()> + Send + 'static>(
+        &mut self,
+        runtime: &mut Builder,
+        workers: usize,
+        tasks: usize,
         mut task: impl FnMut(usize, Laps) -> F,
     ) -> Sample {
         let stop = Arc::new(Stop::default());
@@ -35,8 +46,8 @@ impl Run {
             total: Arc::clone(total),
         });
         let futures = laps.enumerate().map(|(index, laps)| task(index, laps));
-        let span = spawn_all(workers, futures.collect(), || {
-            stop.raise_after(self.window());
+        let span = spawn_all(runtime, workers, futures.collect(), || {
+            stop.raise_after(self.window_for(workers));
         });
         // Relaxed: joining the tasks ordered their stores before these loads.
         let counts: Vec<u64> = totals.iter().map(|total| total.load(Relaxed)).collect();
@@ -52,10 +63,12 @@ pub fn together_async<F: Future<Output = ()> + Send + 'static>(
     operations: u64,
     task: impl FnMut(usize) -> F,
 ) -> Sample {
-    spawn_all(workers, (0..tasks).map(task).collect(), || ()).sample(operations, tasks)
+    let runtime = &mut Builder::new_multi_thread();
+    spawn_all(runtime, workers, (0..tasks).map(task).collect(), || ()).sample(operations, tasks)
 }
 
 fn spawn_all<F: Future<Output = ()> + Send + 'static>(
+    runtime: &mut Builder,
     workers: usize,
     futures: Vec<F>,
     meanwhile: impl FnOnce(),
@@ -63,7 +76,7 @@ fn spawn_all<F: Future<Output = ()> + Send + 'static>(
     // These only count, so their orderings are relaxed.
     let (next, placed) = (AtomicUsize::new(0), Arc::new(AtomicUsize::new(0)));
     let counter = Arc::clone(&placed);
-    let runtime = Builder::new_multi_thread()
+    let runtime = runtime
         .worker_threads(workers)
         .on_thread_start(move || {
             spread(next.fetch_add(1, Relaxed));

@@ -3,8 +3,8 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Barrier, OnceLock};
-use std::thread;
 use std::time::{Duration, Instant};
+use std::{panic, process, thread};
 
 use crate::machine::{cpu_time, spread};
 use crate::{Metric, Padded, Sample};
@@ -15,6 +15,19 @@ pub fn together(threads: usize, operations: u64, body: impl Fn(usize) + Sync) ->
     let body = &body;
     let (span, _) = race(threads, None, |index| move |_: &Stop| body(index));
     span.sample(operations, threads)
+}
+
+/// Ends the process when any thread panics, since the others would wait for it, or after `limit`.
+pub fn end_on_panic_or_hang(limit: Duration) {
+    let print = panic::take_hook();
+    panic::set_hook(Box::new(move |info| {
+        print(info);
+        process::exit(101);
+    }));
+    thread::spawn(move || {
+        thread::sleep(limit);
+        panic!("not finished in {limit:?}");
+    });
 }
 
 /// A reading of both clocks.

@@ -4,7 +4,7 @@ use std::process::Command;
 
 use crate::selection::Selection;
 use crate::shell::{Shell, cargo, run_steps};
-use crate::{Args, Result, Workspace, crates, cross, loom, sanitize, soak};
+use crate::{Args, Result, Workspace, bench, crates, cross, loom, sanitize, soak};
 
 pub const ABOUT: &str = "\
 Runs every check that a change must pass, or the steps named, and prints each one's time.
@@ -13,7 +13,7 @@ Runs every check that a change must pass, or the steps named, and prints each on
 type Step = (&'static str, fn(&Workspace) -> Result);
 
 const STEPS: &[Step] = &[
-    ("fmt", |_| cargo("fmt --all --check").run()),
+    ("fmt", fmt),
     ("layers", |w| crates::layers(w, Args::default())),
     ("check", |_| cargo("check --workspace --locked").run()),
     ("clippy", clippy),
@@ -51,6 +51,11 @@ pub fn run(workspace: &Workspace, mut args: Args) -> Result {
         (chosen.is_empty() || chosen.contains(name)) && !skipped.contains(name)
     });
     run_steps(&steps, |step| step.0, |step| step.1(workspace))
+}
+
+fn fmt(_: &Workspace) -> Result {
+    cargo("fmt --all --check").run()?;
+    cargo("fmt --check --manifest-path").arg(bench::LOADS).run()
 }
 
 fn clippy(workspace: &Workspace) -> Result {

@@ -114,7 +114,7 @@ const TASKS: &[Task] = &[
     },
     Task {
         name: "bench",
-        usage: "[FILTER]... [--quick] [--report] [--no-run] [--stored] [--verbose] [--features LIST]",
+        usage: "[FILTER]... [--minutes N | --quick] [--resume] [--report] [--no-run] [--stored] [--verbose] [--features LIST]",
         about: bench::ABOUT,
         run: bench::run,
     },

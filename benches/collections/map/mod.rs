@@ -58,7 +58,7 @@ pub fn cases(suite: &mut Suite) {
         }
     }
     let case = suite.case("map/memory/10M-over-1M");
-    case.metric(Metric::Bytes).once().target(1.0);
+    case.metric(Metric::Bytes).once().internal().target(1.0);
     case.ours(|run| Fill::Large(10_000_000).sample::<u64, Ours<_>>(run));
     case.peer("1M", |run| {
         Fill::Large(1_000_000).sample::<u64, Ours<_>>(run)

@@ -1,6 +1,7 @@
 //! The report's SVG charts.
 
-use super::record::{Check, Record};
+use benches::{Estimate, Metric, Record, Verdict};
+
 use super::table::quantity;
 
 const WIDTH: f64 = 820.0;
@@ -8,49 +9,43 @@ const PLOT_LEFT: f64 = 84.0;
 const INK: &str = "#1f2328";
 const GRID: &str = "#d8dee4";
 const AHEAD: &str = "#0969da";
-const MISSED: &str = "#d1480f";
+const BEHIND: &str = "#d1480f";
 const NEUTRAL: &str = "#8c959f";
 
-/// A bar for each case, from 1 to its ratio on a logarithmic axis. `None` if no case has a ratio.
-pub fn ratios(title: &str, records: &[Record]) -> Option<String> {
+/// A bar for each ratio, from 1 on a logarithmic axis. `None` if there is none.
+pub fn ratios(title: &str, bars: &[(String, Estimate, Verdict)]) -> Option<String> {
     const ROW: f64 = 18.0;
     const TOP: f64 = 84.0;
-    let rows = records.iter().filter_map(|r| Some((r, r.ratio()?)));
-    let rows: Vec<(&Record, Check)> = rows.collect();
-    let longest = rows.iter().map(|(r, _)| r.name.chars().count()).max()?;
-    let (left, right) = (24.0 + 7.2 * longest as f64, WIDTH - 200.0);
-    let bottom = TOP + ROW * rows.len() as f64;
+    let longest = bars.iter().map(|(name, ..)| name.chars().count()).max()?;
+    let (left, right) = (32.0 + 7.2 * longest as f64, WIDTH - 130.0);
+    let bottom = TOP + ROW * bars.len() as f64;
     let mut svg = Svg::new(title, bottom + 16.0);
-    let key = "Left of 1 is better. Orange: a target is missed. Whisker: quartiles. ▲: target.";
+    let key = "Left of 1 is faster. The whisker is the interval.";
     svg.text((12.0, 44.0), "start", key);
 
-    // Bars beyond the axis are cut off; the label has the figure.
-    let x = |ratio: f64| left + (right - left) * ((ratio.log2() + 4.0) / 6.0).clamp(0.0, 1.0);
-    for (power, label) in (-4..).zip(["≤ 1/16", "1/8", "1/4", "1/2", "1", "2", "≥ 4"]) {
-        let x = x(2_f64.powi(power));
-        svg.line(
-            (x, TOP - 4.0),
-            (x, bottom),
-            if power == 0 { INK } else { GRID },
-            1.0,
-        );
-        svg.text((x, TOP - 14.0), "middle", label);
+    let powers = bars.iter().map(|(_, ratio, _)| ratio.value.log2());
+    let first = powers.clone().fold(-1.0, f64::min).floor().max(-6.0);
+    let last = powers.fold(1.0, f64::max).ceil().min(6.0);
+    // What lies beyond the axis is cut off; the label has the figure.
+    let share = |ratio: f64| ((ratio.log2() - first) / (last - first)).clamp(0.0, 1.0);
+    let x = |ratio: f64| left + (right - left) * share(ratio);
+    for power in first as i32..=last as i32 {
+        let (x, colour) = (x(2_f64.powi(power)), if power == 0 { INK } else { GRID });
+        svg.line((x, TOP - 4.0), (x, bottom), colour, 1.0);
+        let label = format!("{}{}", if power < 0 { "1/" } else { "" }, 1 << power.abs());
+        svg.text((x, TOP - 14.0), "middle", &label);
     }
-    for (index, (record, ratio)) in rows.iter().enumerate() {
+    for (index, (name, ratio, verdict)) in bars.iter().enumerate() {
         let y = TOP + ROW * (index as f64 + 0.5);
-        let colour = match record.met() {
-            Some(false) => MISSED,
-            _ if ratio.value < 1.0 => AHEAD,
-            _ => NEUTRAL,
+        let colour = match verdict {
+            Verdict::Ahead => AHEAD,
+            Verdict::Behind => BEHIND,
+            Verdict::Level | Verdict::Noisy => NEUTRAL,
         };
-        svg.text((left - 12.0, y), "end", &record.name);
+        svg.text((left - 12.0, y), "end", name);
         svg.line((x(1.0), y), (x(ratio.value), y), colour, 11.0);
-        svg.line((x(ratio.spread.0), y), (x(ratio.spread.1), y), INK, 1.0);
-        if let Some(limit) = ratio.limit {
-            svg.triangle((x(limit), y + 2.0));
-        }
-        let missed = if colour == MISSED { " (missed)" } else { "" };
-        let label = format!("{:.2} × {}{missed}", ratio.value, ratio.against);
+        svg.line((x(ratio.low), y), (x(ratio.high), y), INK, 1.0);
+        let label = format!("{:.2} {verdict}", ratio.value);
         svg.text((right + 14.0, y), "start", &label);
     }
     Some(svg.finish())
@@ -60,7 +55,10 @@ pub fn ratios(title: &str, records: &[Record]) -> Option<String> {
 pub fn waits(title: &str, record: &Record) -> Option<String> {
     let (left, right, top, bottom) = (PLOT_LEFT, WIDTH - 130.0, 76.0, 340.0);
     let points = record.contenders.iter().filter_map(|contender| {
-        let (worst, time) = (contender.median("worst")?, contender.median("time")?);
+        let (worst, time) = (
+            contender.median(Metric::WorstWait)?,
+            contender.median(Metric::Time)?,
+        );
         Some((contender.name.as_str(), worst.max(1.0).log10(), 1e9 / time))
     });
     let points: Vec<(&str, f64, f64)> = points.collect();
@@ -87,7 +85,11 @@ pub fn waits(title: &str, record: &Record) -> Option<String> {
     for wait in ticks.filter(|wait| wait.log10() < last + 0.1) {
         let x = x(wait.log10());
         svg.line((x, top), (x, bottom), GRID, 1.0);
-        svg.text((x, bottom + 14.0), "middle", &quantity("worst", wait));
+        svg.text(
+            (x, bottom + 14.0),
+            "middle",
+            &quantity(Metric::WorstWait, wait),
+        );
     }
     for rate in (0..=steps as u32).map(|n| f64::from(n) * step) {
         svg.line((left, y(rate)), (right, y(rate)), GRID, 1.0);
@@ -169,10 +171,6 @@ impl Svg {
     fn line(&mut self, (x1, y1): Point, (x2, y2): Point, colour: &str, width: f64) {
         let path = format!("M{x1:.1} {y1:.1}L{x2:.1} {y2:.1}");
         self.0 += &format!("<path d='{path}' stroke='{colour}' stroke-width='{width}'/>\n");
-    }
-
-    fn triangle(&mut self, (x, y): Point) {
-        self.0 += &format!("<path d='M{x:.1} {y:.1}l4 7h-8z'/>\n");
     }
 
     fn dot(&mut self, (x, y): Point, colour: &str) {

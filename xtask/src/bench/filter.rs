@@ -13,14 +13,14 @@ impl Filter {
         self.0.is_empty() || self.0.iter().any(|p| p == target || starts_like(case, p))
     }
 
-    /// The targets to build. A case's name starts with the name of its file, so the files tell
+    /// The targets to build. A case's name starts with the name of its file or target, which tells
     /// which target a pattern needs. A pattern that fits no file needs them all.
     pub fn targets<'a>(&self, all: Vec<&'a Target>) -> Result<Vec<&'a Target>> {
         let mut needed = vec![self.0.is_empty(); all.len()];
         for pattern in &self.0 {
             let mut found = false;
             for (target, needed) in all.iter().zip(&mut needed) {
-                if target.name == *pattern || has_file(target, pattern)? {
+                if pattern.split('/').next() == Some(&target.name) || has_file(target, pattern)? {
                     (found, *needed) = (true, true);
                 }
             }

@@ -21,10 +21,10 @@ pub fn describe(quick: bool) -> Result<String> {
     let system = answer("uname", "-sr").unwrap_or_else(|| env::consts::OS.into());
     let rustc = command("rustc", "--version").read()?;
     let rustc = rustc.split(" (").next().unwrap_or_default().trim();
-    let samples = if quick { "short (`--quick`)" } else { "full" };
+    let pace = if quick { ", with `--quick`" } else { "" };
     let arch = env::consts::ARCH;
     Ok(format!(
-        "{cpus} {kind} of {model} ({arch}), {system}, {rustc}, {samples} samples"
+        "{cpus} {kind} of {model} ({arch}), {system}, {rustc}{pace}"
     ))
 }
 

@@ -1,43 +1,56 @@
 //! `cargo xtask bench`: builds the targets that a filter needs, and runs their cases.
 
+mod build;
 mod chart;
+mod construct;
 mod filter;
+mod losses;
 mod machine;
-mod record;
 mod report;
+mod source;
 mod store;
 mod table;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use serde_json::Value;
+use benches::Record;
 
-use crate::shell::{Shell, cargo, command};
-use crate::workspace::Target;
+use crate::shell::{Shell, command};
 use crate::{Args, Result, Workspace};
+pub use build::LOADS;
 use filter::Filter;
-use record::Record;
-use store::Store;
+use store::{Origin, Store};
 
 pub const ABOUT: &str = "\
-Measures each construct against its peers, and ends with a table.
-FILTER      a target (`hybrid`), or the start of a case's name, with `*` for any text
---quick     shorter samples, stored apart from the full ones
+Measures the real programs and each construct against the peers, and ends with a table.
+FILTER      a target (`programs`, `hybrid`), or the start of a case's name, with `*` for any text
+--minutes   shares so many minutes out among the cases, building aside; else each has about 2 s
+--quick     the fewest rounds, stored apart from the full results
+--resume    skips the cases that have a result for the present code
 --report    also writes docs/performance.md, from the latest result of every case
 --no-run    only builds, and lists the cases
 --stored    measures nothing, and shows the results of earlier runs
---verbose   shows criterion's output too
+--verbose   shows every contender's figures, and criterion's output
 --features  more cargo features for the build; they become part of each case's name
 BENCH_THREADS=1,4,32 in the environment replaces the thread counts.";
 
 struct Options {
     filter: Filter,
     features: Option<String>,
+    time: Option<Duration>,
     quick: bool,
+    resume: bool,
     no_run: bool,
     verbose: bool,
+}
+
+/// A built benchmark target.
+struct Program {
+    path: PathBuf,
+    origin: Origin,
+    cases: Vec<String>,
 }
 
 pub fn run(workspace: &Workspace, mut args: Args) -> Result {
@@ -45,28 +58,50 @@ pub fn run(workspace: &Workspace, mut args: Args) -> Result {
     let report = args.flag("--report");
     let options = Options {
         quick: args.flag("--quick"),
+        resume: args.flag("--resume"),
         no_run: args.flag("--no-run"),
         verbose: args.flag("--verbose"),
+        time: args.value("--minutes")?.map(|m| minutes(&m)).transpose()?,
         features: args.value("--features")?,
         filter: Filter(args.words()?),
     };
     let mut store = Store::open(workspace, options.quick)?;
-    let (records, failed) = if stored {
-        let mut records = store.records()?;
-        records.retain(|record| options.filter.takes(&record.group, &record.name));
-        (records, Vec::new())
-    } else {
-        measure_all(workspace, &options, &mut store)?
-    };
-    if records.is_empty() && failed.is_empty() {
-        return match options.no_run && !stored {
-            true => Ok(()),
-            false => Err("no result matches; `--no-run` lists the cases".into()),
-        };
+    let mut failed = Vec::new();
+    if !stored {
+        // Everything is built first, so that no compiler runs between the measurements.
+        let programs = build_all(workspace, &options)?;
+        let cases = programs.iter().flat_map(|program| {
+            let is_taken = |name: &&String| options.filter.takes(&program.origin.group, name);
+            let names = program.cases.iter().filter(is_taken);
+            names.map(move |name| (program, name.as_str()))
+        });
+        let mut cases = Vec::from_iter(cases);
+        if cases.is_empty() {
+            return Err("no case matches; `--no-run` alone lists them all".into());
+        }
+        cases.retain(|(program, name)| !(options.resume && store.has(&program.origin, name)));
+        if options.no_run {
+            cases.iter().for_each(|(_, name)| println!("{name}"));
+            return Ok(());
+        }
+        failed = measure_all(workspace, &cases, &options, &mut store)?;
     }
-    print!("{}", table::render(&records));
+
+    let mut shown = Vec::from_iter(store.entries());
+    shown.retain(|entry| {
+        options
+            .filter
+            .takes(&entry.origin.group, &entry.record.name)
+            && (stored || entry.origin.features == options.features)
+    });
+    if !shown.is_empty() {
+        print!("{}", table::render(&shown, options.verbose));
+    }
     if !failed.is_empty() {
         return Err(format!("these cases failed: {}", failed.join(", ")).into());
+    }
+    if shown.is_empty() {
+        return Err("no stored result matches".into());
     }
     if report {
         report::write(&store)?;
@@ -74,82 +109,127 @@ pub fn run(workspace: &Workspace, mut args: Args) -> Result {
     Ok(())
 }
 
-/// Returns the records, and the names of the cases that failed.
-fn measure_all(
-    workspace: &Workspace,
-    options: &Options,
-    store: &mut Store,
-) -> Result<(Vec<Record>, Vec<String>)> {
+fn minutes(text: &str) -> Result<Duration> {
+    let minutes = text.parse::<f64>().ok().filter(|minutes| *minutes > 0.0);
+    let time = minutes.and_then(|minutes| Duration::try_from_secs_f64(minutes * 60.0).ok());
+    Ok(time.ok_or_else(|| format!("`--minutes` takes a positive number, not `{text}`"))?)
+}
+
+fn build_all(workspace: &Workspace, options: &Options) -> Result<Vec<Program>> {
     let targets = workspace.package("benches")?.targets.iter();
     let targets = targets.filter(|target| target.kind == "bench").collect();
-    let targets = options.filter.targets(targets)?;
-    // Everything is built first, so that no compiler runs between the measurements.
-    let programs = targets.iter().map(|target| build(target, options));
-    let programs = programs.collect::<Result<Vec<_>>>()?;
+    let mut targets = options.filter.targets(targets)?;
+    // Those with slow cases go first, so that `--minutes` knows what is left for the others.
+    let slow = ["instructions", "programs", "collections"];
+    targets.sort_by_key(|target| slow.iter().take_while(|name| **name != target.name).count());
 
     let machine = machine::describe(options.quick)?;
-    let (mut records, mut failed) = (Vec::new(), Vec::new());
-    for (target, program) in targets.iter().zip(programs) {
-        let listing = command(&program, "--list").read()?;
-        let names: Vec<&str> = listing.lines().collect();
-        for &name in &names {
-            if !options.filter.takes(&target.name, name) {
-                continue;
+    let build = |group: &str| {
+        let source = source::fingerprint(workspace, group)?;
+        let path = build::target(group, options.features.as_deref())?;
+        let listing = command(&path, "--list").read()?;
+        let cases = Vec::from_iter(listing.lines().map(str::to_owned));
+        if group == "programs" {
+            let taken = cases
+                .iter()
+                .filter(|name| options.filter.takes(group, name));
+            let loads = taken.filter_map(|name| name.split('/').nth(1));
+            build::loads(workspace, &loads.collect(), options.features.as_deref())?;
+        }
+        let origin = Origin {
+            group: group.to_owned(),
+            features: options.features.clone(),
+            machine: machine.clone(),
+            source,
+        };
+        Ok(Program {
+            path,
+            origin,
+            cases,
+        })
+    };
+    targets.iter().map(|target| build(&target.name)).collect()
+}
+
+/// Stores each result as it comes. Returns the names of the cases that failed.
+fn measure_all(
+    workspace: &Workspace,
+    cases: &[(&Program, &str)],
+    options: &Options,
+    store: &mut Store,
+) -> Result<Vec<String>> {
+    let (start, mut failed) = (Instant::now(), Vec::new());
+    for (index, &(program, name)) in cases.iter().enumerate() {
+        let pace = match options.time {
+            _ if options.quick => Some("--quick".to_owned()),
+            Some(time) => {
+                let seconds = patience(time.saturating_sub(start.elapsed()), cases.len() - index);
+                Some(format!("--seconds={seconds:.2}"))
             }
-            if options.no_run {
-                println!("{name}");
-                continue;
+            None => None,
+        };
+        let began = Instant::now();
+        let result = measure(workspace, &program.path, name, pace, options.verbose);
+        let (count, seconds) = (cases.len(), began.elapsed().as_secs_f64());
+        eprint!("[{}/{count}, {seconds:.1} s] ", index + 1);
+        match result {
+            Ok(record) => {
+                eprintln!("{record}");
+                store.put(&program.origin, record, &program.cases)?;
             }
-            let start = Instant::now();
-            match measure(workspace, &program, name, options) {
-                Ok(mut record) => {
-                    record["group"] = target.name.as_str().into();
-                    record["features"] = options.features.clone().into();
-                    record["machine"] = machine.as_str().into();
-                    records.push(Record::parse(&record)?);
-                    store.put(record, &names)?;
-                    eprintln!("{name} ({:.1} s)", start.elapsed().as_secs_f64());
-                }
-                Err(error) => {
-                    eprintln!("{name}: {error}");
-                    failed.push(name.to_owned());
-                }
+            Err(error) => {
+                eprintln!("{name}: {error}");
+                store.remove(&program.origin, name)?;
+                failed.push(name.to_owned());
             }
         }
     }
-    Ok((records, failed))
+    Ok(failed)
 }
 
-/// Builds one target with only its own peers, and returns its program.
-fn build(target: &Target, options: &Options) -> Result<PathBuf> {
-    let name = &target.name;
-    let mut build = cargo("bench -p benches --no-run --message-format json-render-diagnostics");
-    build.args(["--bench", name, "--features", name]);
-    if let Some(features) = &options.features {
-        build.args(["--features", features]);
-    }
-    let messages = build.read()?;
-    let program = messages.lines().rev().find_map(|line| {
-        let message: Value = serde_json::from_str(line).ok()?;
-        message["executable"].as_str().map(PathBuf::from)
-    });
-    Ok(program.ok_or_else(|| format!("cargo built no program for {name}"))?)
+/// The seconds for the next of `cases`. It is less than its share, since a noisy case takes twice
+/// as long. What a case leaves unused goes to the later ones.
+fn patience(left: Duration, cases: usize) -> f64 {
+    (0.85 * left.as_secs_f64() / (cases + 1) as f64).min(20.0)
 }
 
-fn measure(workspace: &Workspace, program: &Path, name: &str, options: &Options) -> Result<Value> {
+fn measure(
+    workspace: &Workspace,
+    program: &Path,
+    name: &str,
+    pace: Option<String>,
+    verbose: bool,
+) -> Result<Record> {
     let output = Command::new(program)
         .args(["--case", name])
-        .args(options.quick.then_some("--quick"))
+        .args(pace)
         // Criterion would otherwise run `cargo metadata` to find this folder.
         .env("CRITERION_HOME", workspace.target_dir.join("criterion"))
+        .env("BENCH_LOADS", build::loads_dir(workspace).join("release"))
         .output()?;
     let [stdout, stderr] = [&output.stdout, &output.stderr].map(|b| String::from_utf8_lossy(b));
     let (criterion, record) = stdout.rsplit_once("record {").unwrap_or((&stdout, ""));
-    if options.verbose || !output.status.success() {
+    if verbose || !output.status.success() {
         eprint!("{stderr}{criterion}");
     }
     if !output.status.success() {
         return Err(output.status.to_string().into());
     }
-    Ok(serde_json::from_str(&format!("{{{record}"))?)
+    let record = Record::from_json(&serde_json::from_str(&format!("{{{record}"))?);
+    Ok(record.ok_or("its record lacks figures")?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_minutes_last_even_if_every_case_is_noisy() {
+        let mut left = minutes("20").unwrap();
+        for cases in (1..=400).rev() {
+            left -= Duration::from_secs_f64(2.0 * patience(left, cases));
+        }
+        assert!(left < Duration::from_secs(5), "{left:?} are unused");
+        assert!(["0", "-1", "inf", "x"].iter().all(|m| minutes(m).is_err()));
+    }
 }

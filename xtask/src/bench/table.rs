@@ -1,143 +1,209 @@
-//! The table that ends a run, and the wording of figures.
+//! The tables that end a run, and the wording of figures.
 
-use super::record::{Check, Contender, Record};
+use std::fmt::Display;
 
-/// The metrics that follow the judged one, where they were measured.
-const COLUMNS: [&str; 6] = ["time", "cpu", "fairness", "p50", "p99", "worst"];
+use benches::{Check, Metric, Outcome, Role, Series, Verdict};
+
+use super::construct::Construct;
+use super::store::Entry;
 
 /// Rows of cells, the headings first.
 pub type Rows = Vec<Vec<String>>;
 
-/// Each contender's figures, and then one line for each case.
-pub fn render(records: &[Record]) -> String {
-    let all: Vec<&Record> = records.iter().collect();
-    let [details, summary] = [details(&all), summary(&all)].map(|rows| align(&rows));
-    format!("\n{details}\n{summary}\n{}\n", tally(records))
+pub fn head(headings: &[&str]) -> Vec<String> {
+    headings.iter().map(|text| (*text).to_owned()).collect()
 }
 
-/// A row for each contender of each case.
-pub fn details(records: &[&Record]) -> Rows {
-    let mut rows = vec![["case", "contender", "figure"].map(String::from).to_vec()];
-    rows[0].extend(COLUMNS.map(String::from));
-    for record in records {
-        for (index, contender) in record.contenders.iter().enumerate() {
-            let case = if index == 0 { &record.name } else { "" };
-            let mut row = vec![case.to_owned(), label(contender)];
-            row.push(with_spread(contender, &record.metric));
-            row.extend(COLUMNS.map(|metric| match metric == record.metric {
-                true => String::new(),
-                false => median(contender, metric),
-            }));
-            rows.push(row);
+/// Each case and then each construct; if `verbose`, each contender before them.
+pub fn render(entries: &[&Entry], verbose: bool) -> String {
+    let (counted, timed): (Vec<&Entry>, Vec<_>) = entries.iter().partition(|e| is_counted(e));
+    let tables = [
+        contenders(if verbose { &timed } else { &[] }),
+        cases(&timed),
+        instructions(&counted),
+        constructs(&Construct::all(&timed)),
+    ];
+    let tables = tables.iter().filter(|rows| rows.len() > 1);
+    let text: String = tables.map(|rows| format!("\n{}", align(rows))).collect();
+    match timed.is_empty() {
+        true => text,
+        false => format!("{text}\n{}\n", tally(&timed)),
+    }
+}
+
+/// Whether it counts instructions. Fewer need not be faster, so such a case is no win or loss.
+pub fn is_counted(entry: &Entry) -> bool {
+    entry.record.terms.metric == Metric::Instructions
+}
+
+fn contenders(entries: &[&Entry]) -> Rows {
+    let mut rows = vec![head(&["case", "contender", "rounds"])];
+    rows[0].extend(head(&Metric::ALL.map(Metric::key)));
+    for entry in entries {
+        let mut case = Some(entry.label());
+        for series in &entry.record.contenders {
+            let name = match series.role {
+                Role::Reference => format!("({})", series.name),
+                Role::Ours | Role::Peer => series.name.clone(),
+            };
+            let row = rows.push_mut(vec![cell(case.take()), name]);
+            row.push(series.samples.len().to_string());
+            row.extend(Metric::ALL.map(|metric| median(series, metric)));
         }
     }
     without_empty_columns(rows)
 }
 
-/// Each case against its targets.
-pub fn summary(records: &[&Record]) -> Rows {
-    let mut rows = vec![SUMMARY_HEAD.map(String::from).to_vec()];
-    rows.extend(records.iter().flat_map(|record| summary_rows(record)));
-    without_empty_columns(rows)
-}
-
-const SUMMARY_HEAD: [&str; 8] = [
-    "case",
-    "ours",
-    "against",
-    "ratio",
-    "quartiles",
-    "target",
-    "CPU ratio",
-    "result",
-];
-
-/// The case against its best peer, and a row for each further target.
-fn summary_rows(record: &Record) -> Vec<Vec<String>> {
-    let mut first = vec![String::new(); SUMMARY_HEAD.len()];
-    first[0] = record.name.clone();
-    if let Some(reason) = &record.not_run {
-        first[7] = format!("NOT RUN: {reason}");
-        return vec![first];
-    }
-    let fill = |row: &mut Vec<String>, check: &Check| {
-        row[2] = check.against.clone();
-        row[3] = format!("{:.2}", check.value);
-        row[4] = format!("{:.2}-{:.2}", check.spread.0, check.spread.1);
-        if let Some(limit) = check.limit {
-            row[5] = format!("{limit:.2}");
-            row[7] = if check.missed() { "MISSED" } else { "met" }.to_owned();
-        }
+/// Each case against its best peer, and a row for each further target.
+fn cases(entries: &[&Entry]) -> Rows {
+    let mut rows = vec![head(&["case", "ours", "against", "ratio", "target"])];
+    rows[0].extend(head(&["verdict", "control", "CPU ratio", "rounds"]));
+    let compare = |check: Option<&Check>| {
+        let target = check.and_then(|c| Some(format!("{:.2} {}", c.limit?, c.outcome()?)));
+        let (against, ratio) = check.map(|c| (&c.against, c.estimate)).unzip();
+        [cell(against), cell(ratio), cell(target)]
     };
-    first[1] = median(&record.contenders[0], &record.metric) + suffix(&record.metric);
-    if let Some(ratio) = record.ratio() {
-        fill(&mut first, &ratio);
-    }
-    if let Some(cpu) = record.cpu_ratio() {
-        first[6] = format!("{:.2}", cpu.value);
-        if cpu.missed() {
-            first[7] += ", CPU MISSED";
+    for entry in entries {
+        let (record, metric) = (&entry.record, entry.record.terms.metric);
+        let row = rows.push_mut(vec![entry.label()]);
+        if let Some(reason) = &record.not_run {
+            row.push(format!("NOT RUN: {reason}"));
+            continue;
+        }
+        row.push(match metric {
+            Metric::Time | Metric::Bytes => median(&record.contenders[0], metric),
+            _ => format!("{} {}", median(&record.contenders[0], metric), metric.key()),
+        });
+        row.extend(compare(record.ratio().as_ref()));
+        let cpu = record.cpu_ratio().map(|cpu| match cpu.outcome() {
+            None | Some(Outcome::Met) => format!("{:.2}", cpu.estimate.value),
+            Some(outcome) => format!("{} {outcome}", cpu.estimate),
+        });
+        row.extend([cell(record.verdict()), cell(record.control()), cell(cpu)]);
+        row.push(record.rounds().to_string());
+        for check in record.further_checks() {
+            rows.push([&head(&["", ""])[..], &compare(Some(&check))].concat());
         }
     }
-    let mut rows = vec![first];
-    for check in record.further_checks() {
-        fill(
-            rows.push_mut(vec![String::new(); SUMMARY_HEAD.len()]),
-            &check,
-        );
+    let columns = rows[0].len();
+    (rows.iter_mut()).for_each(|row| row.resize(columns, String::new()));
+    without_empty_columns(rows)
+}
+
+/// The instructions of each fast path, with the atomic ones among them in brackets.
+pub fn instructions(entries: &[&Entry]) -> Rows {
+    let count = |series: &Series| {
+        let [all, atomic] = [Metric::Instructions, Metric::Atomics].map(|m| median(series, m));
+        format!("{all} ({atomic})")
+    };
+    let row = |entry: &&Entry| {
+        let path = entry.label().replacen("instructions/", "", 1);
+        let [ours, peers @ ..] = &entry.record.contenders[..] else {
+            return vec![path, "NOT RUN".into(), cell(entry.record.not_run.as_ref())];
+        };
+        let peers = peers.iter().map(|p| format!("{} {}", p.name, count(p)));
+        vec![path, count(ours), Vec::from_iter(peers).join(", ")]
+    };
+    let head = head(&["fast path", "ours (atomic)", "others"]);
+    [head].into_iter().chain(entries.iter().map(row)).collect()
+}
+
+/// A row for each construct. Only ratios of one metric share a mean.
+pub fn constructs(constructs: &[Construct<'_>]) -> Rows {
+    let mut rows = vec![head(&["construct", "cases", "mean time", "its target"])];
+    rows[0].extend(head(&["verdicts", "the cases' targets", "other means"]));
+    for construct in constructs {
+        let others = [
+            (Metric::Bytes, "memory"),
+            (Metric::Cpu, "CPU"),
+            (Metric::P50, "median wait"),
+            (Metric::P99, "p99 wait"),
+            (Metric::WorstWait, "worst wait"),
+            (Metric::Fairness, "unfairness"),
+        ];
+        let others = (others.into_iter())
+            .filter_map(|(metric, name)| Some(format!("{name} {}", construct.mean(metric)?)));
+        rows.push(vec![
+            construct.label.clone(),
+            match (construct.entries.len(), construct.size()) {
+                (here, all) if here < all => format!("{here} of {all}"),
+                (_, all) => all.to_string(),
+            },
+            cell(construct.mean(Metric::Time)),
+            mean_target(construct),
+            verdicts(&construct.verdicts()),
+            outcomes(&construct.entries),
+            Vec::from_iter(others).join(", "),
+        ]);
     }
-    rows
+    without_empty_columns(rows)
 }
 
-pub fn tally(records: &[Record]) -> String {
-    let count = |met| records.iter().filter(|r| r.met() == met).count();
-    let not_run = records.iter().filter(|r| r.not_run.is_some()).count();
-    format!(
-        "Cases: {} met every target, {} missed one, {} without a target, {not_run} not run.",
-        count(Some(true)),
-        count(Some(false)),
-        count(None) - not_run,
-    )
+pub fn mean_target(construct: &Construct<'_>) -> String {
+    cell(construct.target().map(|(limit, outcome)| match outcome {
+        Some(outcome) => format!("{limit:.2} {outcome}"),
+        None => format!("{limit:.2} not judged"),
+    }))
 }
 
-/// A contender's name, in brackets if it takes no part in the ratio.
-fn label(contender: &Contender) -> String {
-    match contender.is_reference {
-        true => format!("({})", contender.name),
-        false => contender.name.clone(),
-    }
+pub fn tally(entries: &[&Entry]) -> String {
+    let constructs = Construct::all(entries);
+    let all = Vec::from_iter(constructs.iter().flat_map(Construct::verdicts));
+    let old = entries.iter().filter(|entry| entry.is_old).count();
+    let sentences = [
+        ("Cases against their best peer", verdicts(&all)),
+        ("Against their targets", outcomes(entries)),
+        (
+            "Measured before the last change to their code",
+            counts([(old, "marked old")]),
+        ),
+    ];
+    let sentences = sentences.iter().filter(|(_, counts)| !counts.is_empty());
+    Vec::from_iter(sentences.map(|(what, counts)| format!("{what}: {counts}."))).join(" ")
 }
 
-pub fn median(contender: &Contender, metric: &str) -> String {
-    let figure = contender.median(metric);
-    figure.map_or_else(String::new, |figure| quantity(metric, figure))
+fn verdicts(all: &[Verdict]) -> String {
+    let kinds = [
+        Verdict::Ahead,
+        Verdict::Level,
+        Verdict::Behind,
+        Verdict::Noisy,
+    ];
+    counts(kinds.map(|kind| (all.iter().filter(|v| **v == kind).count(), kind)))
 }
 
-fn with_spread(contender: &Contender, metric: &str) -> String {
-    let figure = median(contender, metric) + suffix(metric);
-    match contender.spread(metric) {
-        Some(spread) => format!("{figure} ±{:.0}%", spread * 100.0),
-        None => figure,
-    }
+fn outcomes(entries: &[&Entry]) -> String {
+    let all = Vec::from_iter(entries.iter().filter_map(|entry| entry.record.outcome()));
+    let count = |kind| all.iter().filter(|outcome| **outcome == kind).count();
+    let not_run = entries.iter().filter(|e| e.record.not_run.is_some());
+    counts([
+        (count(Outcome::Met), "met"),
+        (count(Outcome::Undecided), "undecided"),
+        (count(Outcome::Missed), "missed"),
+        (not_run.count(), "NOT RUN"),
+    ])
 }
 
-/// Names a figure that its unit does not explain.
-fn suffix(metric: &str) -> &'static str {
-    match metric {
-        "cpu" => " CPU",
-        "p50" => " p50",
-        "p99" => " p99",
-        "worst" => " worst",
-        "fairness" => " fairness",
-        _ => "",
-    }
+/// Such as "3 ahead, 1 behind".
+fn counts(counts: impl IntoIterator<Item = (usize, impl Display)>) -> String {
+    let some = counts.into_iter().filter(|(count, _)| *count > 0);
+    Vec::from_iter(some.map(|(count, what)| format!("{count} {what}"))).join(", ")
 }
 
-/// A figure with three significant digits and its unit.
-pub fn quantity(metric: &str, figure: f64) -> String {
+fn cell(content: Option<impl Display>) -> String {
+    content.map_or_else(String::new, |content| content.to_string())
+}
+
+fn median(series: &Series, metric: Metric) -> String {
+    cell(series.median(metric).map(|figure| quantity(metric, figure)))
+}
+
+/// A figure with three significant digits and its unit, or a count.
+pub fn quantity(metric: Metric, figure: f64) -> String {
     let (scaled, unit) = match (metric, figure) {
-        ("fairness", _) => (figure, ""),
-        ("bytes", _) => (figure, " B"),
+        (Metric::Instructions | Metric::Atomics, _) => return format!("{figure:.0}"),
+        (Metric::Fairness, _) => (figure, ""),
+        (Metric::Bytes, _) => (figure, " B"),
         (_, 1e9..) => (figure / 1e9, " s"),
         (_, 1e6..) => (figure / 1e6, " ms"),
         (_, 1e3..) => (figure / 1e3, " µs"),

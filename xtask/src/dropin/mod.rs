@@ -8,6 +8,7 @@ use std::fs;
 use std::path::Path;
 
 use scratch::Scratch;
+pub use scratch::check_patch;
 use subjects::{SUBJECTS, Subject};
 
 use crate::shell::{Shell, cargo, command, run_steps};

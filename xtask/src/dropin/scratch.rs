@@ -63,19 +63,7 @@ impl<'a> Scratch<'a> {
         resolve.current_dir(&self.folder).read()?;
 
         let tree = self.cargo(cargo("tree --quiet --prefix none")).read()?;
-        let mut used: Vec<&str> = tree
-            .lines()
-            .map(|line| line.trim_end_matches(" (*)"))
-            .collect();
-        used.retain(|line| line.starts_with("parking_lot v"));
-        used.sort_unstable();
-        used.dedup();
-        eprintln!("locking with {}", used.join(", "));
-        // Only a package from a folder has its place in brackets.
-        match !used.is_empty() && used.iter().all(|line| line.contains('(') == is_patched) {
-            true => Ok(()),
-            false => Err("that is not the parking_lot to be tried".into()),
-        }
+        check_patch(&tree, is_patched)
     }
 
     /// Makes a cargo command apply to this copy.
@@ -89,6 +77,23 @@ impl<'a> Scratch<'a> {
             .env("CARGO_INCREMENTAL", "0")
             .env("RUSTFLAGS", "--cap-lints allow");
         command
+    }
+}
+
+/// Checks that a `cargo tree` has a parking_lot, and that each is ours if `is_patched`, or else none.
+pub fn check_patch(tree: &str, is_patched: bool) -> Result {
+    let mut used: Vec<&str> = tree
+        .lines()
+        .map(|line| line.trim_end_matches(" (*)"))
+        .collect();
+    used.retain(|line| line.starts_with("parking_lot v"));
+    used.sort_unstable();
+    used.dedup();
+    eprintln!("locking with {}", used.join(", "));
+    // Only a package from a folder has its place in brackets.
+    match !used.is_empty() && used.iter().all(|line| line.contains('(') == is_patched) {
+        true => Ok(()),
+        false => Err("that is not the parking_lot to be tried".into()),
     }
 }
 
@@ -125,6 +130,19 @@ fn with_dev_dependencies(manifest: &str, kept: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_patch_must_take_everywhere() {
+        let (real, ours) = (
+            "parking_lot v0.11.2 (*)\n",
+            "parking_lot v0.12.5 (/compat)\n",
+        );
+        let passes = |tree: &str| [false, true].map(|patch| check_patch(tree, patch).is_ok());
+        assert_eq!(passes(real), [true, false]);
+        assert_eq!(passes(ours), [false, true]);
+        assert_eq!(passes(&format!("{real}{ours}")), [false, false]);
+        assert_eq!(passes("parking_lot_core v0.9.12"), [false, false]);
+    }
 
     #[test]
     fn only_the_dev_dependencies_named_are_kept() {

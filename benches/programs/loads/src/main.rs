@@ -1,0 +1,5 @@
+//! The program of both builds.
+
+fn main() -> std::process::ExitCode {
+    loads::main()
+}
