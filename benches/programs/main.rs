@@ -23,7 +23,6 @@ fn cases(suite: &mut Suite) {
                 .case(format!("programs/{load}/{threads}t"))
                 .target(1.1)
                 .longer(1.5)
-                .weight(2.5)
                 .ours(build("patched"))
                 .peer("parking_lot", build("unpatched"));
         }

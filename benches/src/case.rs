@@ -32,7 +32,6 @@ impl Suite {
             },
             obstacle: None,
             length: 1.0,
-            weight: 1.0,
             pinned: false,
             once: false,
             contenders: Vec::new(),
@@ -48,7 +47,6 @@ pub struct Case {
     /// Why the case cannot run in this build, if so.
     pub(crate) obstacle: Option<&'static str>,
     pub(crate) length: f64,
-    pub(crate) weight: f64,
     pub(crate) pinned: bool,
     pub(crate) once: bool,
     pub(crate) contenders: Vec<Contender>,
@@ -92,15 +90,9 @@ impl Case {
         self
     }
 
-    /// Multiplies the length of each sample and of the case, for rare events such as the worst wait.
+    /// Multiplies the length of each sample, for rare events such as the worst wait.
     pub fn longer(&mut self, factor: f64) -> &mut Self {
         self.length = factor;
-        self
-    }
-
-    /// Multiplies the time that the case may take, for more rounds of the same length.
-    pub fn weight(&mut self, factor: f64) -> &mut Self {
-        self.weight = factor;
         self
     }
 

@@ -95,7 +95,6 @@ fn play(case: &mut Case, patience: Duration) -> Record {
         } else {
             2.0
         };
-    let patience = patience.mul_f64(length * case.weight);
     let (once, start) = (case.once, Instant::now());
     let mut rounds = Rounds::new(case, WINDOW.mul_f64(length));
     if once {

@@ -50,11 +50,16 @@ impl<'a> Construct<'a> {
 
     /// The geometric mean of the ratios to real peers, over the cases judged by `metric`.
     pub fn mean(&self, metric: Metric) -> Option<Estimate> {
-        let ratios = self
-            .against_peers()
-            .filter(|e| e.record.terms.metric == metric);
-        let ratios = ratios.filter_map(|entry| Some(entry.record.ratio()?.estimate));
-        Estimate::geometric_mean(&Vec::from_iter(ratios))
+        mean(self.against_peers(), metric)
+    }
+
+    /// The same of the times, for the cases that compare us with ourselves.
+    pub fn internal_mean(&self) -> Option<Estimate> {
+        let entries = self.entries.iter().copied();
+        mean(
+            entries.filter(|entry| entry.record.terms.is_internal),
+            Metric::Time,
+        )
     }
 
     /// The target for the mean of the times. It is judged only on all the cases, as they are now.
@@ -74,6 +79,12 @@ impl<'a> Construct<'a> {
     fn against_peers(&self) -> impl Iterator<Item = &Entry> {
         (self.entries.iter().copied()).filter(|entry| !entry.record.terms.is_internal)
     }
+}
+
+fn mean<'a>(entries: impl Iterator<Item = &'a Entry>, metric: Metric) -> Option<Estimate> {
+    let judged = entries.filter(|entry| entry.record.terms.metric == metric);
+    let ratios = judged.filter_map(|entry| Some(entry.record.ratio()?.estimate));
+    Estimate::geometric_mean(&Vec::from_iter(ratios))
 }
 
 #[cfg(test)]
@@ -100,6 +111,7 @@ mod tests {
         let means = [Metric::Time, Metric::Bytes, Metric::WorstWait];
         let means = means.map(|metric| all[0].mean(metric).unwrap().to_string());
         assert_eq!(means, ["0.50", "3.00", "7.00"]);
+        assert_eq!(all[0].internal_mean().unwrap().to_string(), "0.01");
         assert_eq!((all.len(), all[1].target()), (2, None));
     }
 

@@ -45,7 +45,7 @@ fn has_file(target: &Target, pattern: &str) -> Result<bool> {
 }
 
 /// Whether `name` starts with `pattern`, in which `*` stands for any text.
-fn starts_like(name: &str, pattern: &str) -> bool {
+pub fn starts_like(name: &str, pattern: &str) -> bool {
     let mut pieces = pattern.split('*');
     let rest = name.strip_prefix(pieces.next().unwrap_or_default());
     rest.and_then(|rest| pieces.try_fold(rest, |rest, piece| Some(rest.split_once(piece)?.1)))

@@ -6,6 +6,7 @@ mod construct;
 mod filter;
 mod losses;
 mod machine;
+mod plan;
 mod report;
 mod source;
 mod store;
@@ -61,7 +62,10 @@ pub fn run(workspace: &Workspace, mut args: Args) -> Result {
         resume: args.flag("--resume"),
         no_run: args.flag("--no-run"),
         verbose: args.flag("--verbose"),
-        time: args.value("--minutes")?.map(|m| minutes(&m)).transpose()?,
+        time: args
+            .value("--minutes")?
+            .map(|m| plan::minutes(&m))
+            .transpose()?,
         features: args.value("--features")?,
         filter: Filter(args.words()?),
     };
@@ -84,6 +88,7 @@ pub fn run(workspace: &Workspace, mut args: Args) -> Result {
             cases.iter().for_each(|(_, name)| println!("{name}"));
             return Ok(());
         }
+        cases.sort_by_key(|(_, name)| !plan::is_slow(name));
         failed = measure_all(workspace, &cases, &options, &mut store)?;
     }
 
@@ -109,19 +114,10 @@ pub fn run(workspace: &Workspace, mut args: Args) -> Result {
     Ok(())
 }
 
-fn minutes(text: &str) -> Result<Duration> {
-    let minutes = text.parse::<f64>().ok().filter(|minutes| *minutes > 0.0);
-    let time = minutes.and_then(|minutes| Duration::try_from_secs_f64(minutes * 60.0).ok());
-    Ok(time.ok_or_else(|| format!("`--minutes` takes a positive number, not `{text}`"))?)
-}
-
 fn build_all(workspace: &Workspace, options: &Options) -> Result<Vec<Program>> {
     let targets = workspace.package("benches")?.targets.iter();
     let targets = targets.filter(|target| target.kind == "bench").collect();
-    let mut targets = options.filter.targets(targets)?;
-    // Those with slow cases go first, so that `--minutes` knows what is left for the others.
-    let slow = ["instructions", "programs", "collections"];
-    targets.sort_by_key(|target| slow.iter().take_while(|name| **name != target.name).count());
+    let targets = options.filter.targets(targets)?;
 
     let machine = machine::describe(options.quick)?;
     let build = |group: &str| {
@@ -160,16 +156,17 @@ fn measure_all(
 ) -> Result<Vec<String>> {
     let (start, mut failed) = (Instant::now(), Vec::new());
     for (index, &(program, name)) in cases.iter().enumerate() {
-        let pace = match options.time {
-            _ if options.quick => Some("--quick".to_owned()),
-            Some(time) => {
-                let seconds = patience(time.saturating_sub(start.elapsed()), cases.len() - index);
-                Some(format!("--seconds={seconds:.2}"))
-            }
-            None => None,
+        let left = options
+            .time
+            .map(|time| time.saturating_sub(start.elapsed()));
+        let later = cases[index + 1..].iter().map(|(_, name)| *name);
+        let seconds = if options.quick {
+            0.0
+        } else {
+            plan::seconds(name, later, left)
         };
         let began = Instant::now();
-        let result = measure(workspace, &program.path, name, pace, options.verbose);
+        let result = measure(workspace, &program.path, name, seconds, options.verbose);
         let (count, seconds) = (cases.len(), began.elapsed().as_secs_f64());
         eprint!("[{}/{count}, {seconds:.1} s] ", index + 1);
         match result {
@@ -187,22 +184,15 @@ fn measure_all(
     Ok(failed)
 }
 
-/// The seconds for the next of `cases`. It is less than its share, since a noisy case takes twice
-/// as long. What a case leaves unused goes to the later ones.
-fn patience(left: Duration, cases: usize) -> f64 {
-    (0.85 * left.as_secs_f64() / (cases + 1) as f64).min(20.0)
-}
-
 fn measure(
     workspace: &Workspace,
     program: &Path,
     name: &str,
-    pace: Option<String>,
+    seconds: f64,
     verbose: bool,
 ) -> Result<Record> {
     let output = Command::new(program)
-        .args(["--case", name])
-        .args(pace)
+        .args(["--case", name, &format!("--seconds={seconds:.2}")])
         // Criterion would otherwise run `cargo metadata` to find this folder.
         .env("CRITERION_HOME", workspace.target_dir.join("criterion"))
         .env("BENCH_LOADS", build::loads_dir(workspace).join("release"))
@@ -217,19 +207,4 @@ fn measure(
     }
     let record = Record::from_json(&serde_json::from_str(&format!("{{{record}"))?);
     Ok(record.ok_or("its record lacks figures")?)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_minutes_last_even_if_every_case_is_noisy() {
-        let mut left = minutes("20").unwrap();
-        for cases in (1..=400).rev() {
-            left -= Duration::from_secs_f64(2.0 * patience(left, cases));
-        }
-        assert!(left < Duration::from_secs(5), "{left:?} are unused");
-        assert!(["0", "-1", "inf", "x"].iter().all(|m| minutes(m).is_err()));
-    }
 }

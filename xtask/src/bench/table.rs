@@ -123,6 +123,8 @@ pub fn constructs(constructs: &[Construct<'_>]) -> Rows {
         ];
         let others = (others.into_iter())
             .filter_map(|(metric, name)| Some(format!("{name} {}", construct.mean(metric)?)));
+        let internal = construct.internal_mean();
+        let others = others.chain(internal.map(|mean| format!("against ourselves {mean}")));
         rows.push(vec![
             construct.label.clone(),
             match (construct.entries.len(), construct.size()) {
