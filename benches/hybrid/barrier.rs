@@ -38,6 +38,7 @@ pub fn cases(suite: &mut Suite) {
     for workers in thread_counts(&[2]) {
         suite
             .case(format!("barrier/16-tasks/{workers}t"))
+            .target(1.0)
             .ours(tasks!(Barrier, wait_async, workers))
             .peer("tokio", tasks!(tokio::sync::Barrier, wait, workers))
             .peer("async-lock", tasks!(async_lock::Barrier, wait, workers));

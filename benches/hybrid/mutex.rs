@@ -83,7 +83,14 @@ fn throughput_cases(suite: &mut Suite) {
         ("sparse", SPARSE, &[2, 8]),
     ] {
         for threads in thread_counts(counts) {
-            let case = suite.case(format!("mutex/{name}/{threads}t")).target(1.05);
+            let target = if name == "short" && threads > 2 {
+                1.1
+            } else {
+                1.05
+            };
+            let case = suite
+                .case(format!("mutex/{name}/{threads}t"))
+                .target(target);
             enter!(all, case, contended(threads, section));
         }
     }
@@ -123,7 +130,9 @@ fn wait_cases(suite: &mut Suite) {
         )
         .peer("parking_lot fair", move |run| {
             greedy::<ParkingLotFair>(run, threads)
-        });
+        })
+        .target_against("std", 0.3)
+        .target_against("parking_lot", 0.3);
 
         let case = suite.case(format!("mutex/short-waits/{threads}t"));
         enter!(all, case.metric(Metric::WorstWait), short_waits(threads));
@@ -136,16 +145,14 @@ fn wait_cases(suite: &mut Suite) {
 fn task_cases(suite: &mut Suite) {
     for workers in thread_counts(&[2]) {
         for (name, suspend) in [("64-tasks", false), ("64-tasks-suspending", true)] {
-            let case = suite
+            suite
                 .case(format!("mutex/{name}/{workers}t"))
+                .target(if suspend { 1.0 } else { 0.5 })
                 .ours(move |run| tasks::<Ours>(run, workers, suspend))
                 .peer("tokio", move |run| tasks::<Tokio>(run, workers, suspend))
                 .peer("async-lock", move |run| {
                     tasks::<Smol>(run, workers, suspend)
                 });
-            if !suspend {
-                case.target(0.5);
-            }
         }
     }
 }

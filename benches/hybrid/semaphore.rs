@@ -37,7 +37,7 @@ pub fn cases(suite: &mut Suite) {
     }
     for workers in thread_counts(&[2]) {
         let case = suite.case(format!("semaphore/64-tasks/{workers}t"));
-        enter!(case, tasks(workers));
+        enter!(case.target(1.0), tasks(workers));
     }
 }
 

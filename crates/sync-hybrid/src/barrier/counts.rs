@@ -83,11 +83,16 @@ impl Counts {
         Ok(())
     }
 
+    #[inline]
+    pub(super) fn is_full(&self) -> bool {
+        self.arrived > 0 && self.arrived >= self.participants
+    }
+
     /// Closes the open phase if everyone has arrived, and returns its number. Until `end_closing`,
     /// its parties stay counted and no other phase closes.
     #[inline]
     pub(super) fn close_if_full(&mut self) -> Option<u64> {
-        if self.arrived == 0 || self.arrived < self.participants || self.closing.is_some() {
+        if !self.is_full() || self.closing.is_some() {
             return None;
         }
         self.closing = Some(std::mem::take(&mut self.arrived));

@@ -108,7 +108,7 @@ impl Barrier {
     /// then the arrival has been withdrawn.
     pub fn wait_within<'a>(&self, limit: impl Into<WaitLimit<'a>>) -> Result<Phase, BarrierError> {
         let limit = limit.into();
-        let mut arrival = self.arrive(limit)?;
+        let mut arrival = self.arrive_within(limit)?;
         if let Err(error) = wait_within(arrival.end(), limit) {
             arrival = arrival.withdraw(error)?;
             wait(arrival.end());
@@ -122,8 +122,13 @@ impl Barrier {
     /// [`within`](crate::within), a phase that completes just as the limit strikes counts the
     /// arrival although the wait fails. [`wait_within_async`](Self::wait_within_async) has no such
     /// gap.
+    #[expect(clippy::manual_async_fn, reason = "the signature promises `Send`")]
     pub fn wait_async(&self) -> impl Future<Output = Result<Phase, BarrierError>> + Send {
-        self.wait_within_async(WaitLimit::NONE)
+        async {
+            let arrival = self.arrive()?;
+            wait_async(arrival.end()).await;
+            arrival.outcome()
+        }
     }
 
     /// Awaits what [`wait_within`](Self::wait_within) blocks for. If it fails by its limit, the
@@ -134,7 +139,7 @@ impl Barrier {
     ) -> impl Future<Output = Result<Phase, BarrierError>> {
         let limit = limit.into();
         async move {
-            let mut arrival = self.arrive(limit)?;
+            let mut arrival = self.arrive_within(limit)?;
             if let Err(error) = within(limit, wait_async(arrival.end())).await {
                 arrival = arrival.withdraw(error)?;
                 wait_async(arrival.end()).await;
@@ -195,16 +200,21 @@ impl Barrier {
         self.counts.lock_unrecorded()
     }
 
-    fn arrive(&self, limit: WaitLimit<'_>) -> Result<Arrival<'_>, BarrierError> {
+    fn arrive_within(&self, limit: WaitLimit<'_>) -> Result<Arrival<'_>, BarrierError> {
         if limit.is_cancelled() {
             return Err(BarrierError::Cancelled);
         }
+        self.arrive()
+    }
+
+    #[inline]
+    fn arrive(&self) -> Result<Arrival<'_>, BarrierError> {
         let mut counts = self.counts();
         Ok(Arrival {
             barrier: self,
             parties: counts.participants,
             phase: counts.arrive()?,
-            was_last: self.end_full_phases(counts, true),
+            was_last: counts.is_full() && self.end_full_phases(counts, true),
         })
     }
 
@@ -265,6 +275,7 @@ struct Arrival<'a> {
 }
 
 impl<'a> Arrival<'a> {
+    #[inline]
     fn end(&self) -> EndOf<'a> {
         self.barrier.progress.end_of(self.phase, self.parties)
     }
@@ -279,6 +290,7 @@ impl<'a> Arrival<'a> {
     }
 
     /// Once the phase has ended.
+    #[inline]
     fn outcome(self) -> Result<Phase, BarrierError> {
         let this = ManuallyDrop::new(self);
         this.barrier.progress.outcome(this.phase, this.was_last)

@@ -100,8 +100,13 @@ impl Progress {
 
     fn settle(&self, queue: &mut Queue) {
         if !queue.is_empty() {
-            // Acquire: pairs with `end`; the grant passes that on.
-            let ended = (self.state.fetch_or(AWAITED, Acquire) / ONE_PHASE) as usize;
+            // Acquire, both: pairs with `end`; the grant passes that on. If the flag is set already,
+            // an `end` that the load misses sees it, and comes here.
+            let mut state = self.state.load(Acquire);
+            if state & AWAITED == 0 {
+                state = self.state.fetch_or(AWAITED, Acquire);
+            }
+            let ended = (state / ONE_PHASE) as usize;
             // Units may be narrower than a phase, so they are compared as wrapping numbers.
             let has_ended = |phase: usize| ended.wrapping_sub(phase).cast_signed() > 0;
             for lane in LANES {

@@ -163,13 +163,18 @@ impl RawSemaphore {
     fn settle_with(&self, queue: &mut Queue) {
         loop {
             let flag = |flag: usize, is_set: bool| if is_set { flag } else { 0 };
-            let before = self.state.load(Relaxed) & FLAGS;
+            // Acquire, here and below: pairs with the update in `add`, on behalf of the watchers.
+            let mut state = self.state.load(Acquire);
+            let before = state & FLAGS;
             let reserved = before & RESERVED != 0;
             let flags = flag(ASLEEP, queue.asleep(ACQUIRERS) + queue.len(WATCHERS) > 0)
                 | flag(WAKING, queue.woken(ACQUIRERS) > 0)
                 | flag(RESERVED, reserved && queue.len(ACQUIRERS) > 0);
-            // Acquire: pairs with the update in `add`, on behalf of the watchers.
-            let free = self.state.fetch_xor(before ^ flags, Acquire) >> SHIFT;
+            // If they stay, a release that the load has missed sees them as they are.
+            if flags != before {
+                state = self.state.fetch_xor(before ^ flags, Acquire);
+            }
+            let free = state >> SHIFT;
 
             let mut has_woken = free > 0 && queue.grant_all(WATCHERS, SEEN_FREE) > 0;
             let mut spare = free.saturating_sub(queue.woken_units(ACQUIRERS));

@@ -19,6 +19,8 @@ const HELD_WITH_SLEEPERS: u32 = 2;
 
 /// No fairness, no limits and no poisoning: user code never runs under it.
 #[derive(Debug)]
+// The word shares a cache line with the start of the value.
+#[repr(C)]
 pub struct WordLock<T> {
     word: AtomicU32,
     value: UnsafeCell<T>,

@@ -9,6 +9,7 @@ use super::tuning::{AUDIT_PERIOD, FAST_RELEASES, OVERTAKINGS, RELEASES_PER_READI
 use crate::sys::{clock::Stamp, shim};
 
 /// In a model every wait is, or none.
+#[inline]
 pub(crate) fn is_long(wait: Duration, bound: Duration) -> bool {
     #[cfg(loom)]
     if true {
@@ -46,11 +47,13 @@ pub(crate) fn is_hogging() -> bool {
 }
 
 /// This thread is polling a task that waits.
+#[inline]
 pub(crate) fn note_poll() {
     PACE.with(|pace| pace.overtakings.set(Some(0)));
 }
 
 /// Whether this thread has ever done so.
+#[inline]
 pub(crate) fn runs_tasks() -> bool {
     PACE.with(|pace| pace.overtakings.get().is_some())
 }

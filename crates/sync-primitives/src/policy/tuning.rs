@@ -39,7 +39,7 @@ pub(crate) const HOT_REFUSALS: u16 = 2000;
 
 /// How long newcomers may overtake a waiter. Noticing and handing over take the other half.
 pub(crate) const PATIENCE: Duration = Duration::from_micros(500);
-/// The same for a task at the front, where several threads take part: its turn costs less.
+/// The same for a task at the front, from its first loss, where several threads take part: its turn costs less.
 pub(crate) const TASK_PATIENCE: Duration = Duration::from_micros(20);
 /// How long a nudged thread may fail to show up before a releaser offers it the processor.
 pub(crate) const YIELD_AFTER: Duration = Duration::from_micros(100);

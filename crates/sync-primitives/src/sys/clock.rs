@@ -57,6 +57,7 @@ impl Stamp {
         Self::default() + super::stand_ins::SWITCHES.get().time_passed
     }
 
+    #[inline]
     pub(crate) fn since(self, earlier: Self) -> Duration {
         Duration::from_micros(self.0.get().wrapping_sub(earlier.0.get()).into())
     }

@@ -1,9 +1,16 @@
 //! The fixed table of buckets, and the tree of keys inside each.
 //!
-//! The tree is a digital search tree over the hash of the key: at depth `n`, bit `n` picks the
-//! branch. It needs no rebalancing, and keeps a key's cost apart from how many wait on the others.
+//! A bucket has room for the line of one key, the last that was locked, and mostly no other key
+//! needs it. The lines of the others are carried by their own nodes, in a digital search tree over
+//! the hash of the key: at depth `n`, bit `n` picks the branch. It needs no rebalancing, and keeps a
+//! key's cost apart from how many wait on the others.
 
-use super::node::{NodeRef, Pointer};
+use std::ops::{Deref, DerefMut};
+
+use super::{
+    line::Line,
+    node::{NodeRef, Pointer},
+};
 use crate::{
     park::{InnerGuard, InnerLock},
     policy::Key,
@@ -11,27 +18,32 @@ use crate::{
 };
 
 /// Under loom there is one bucket, so that a model does not depend on addresses.
-const BITS: u32 = if cfg!(loom) { 0 } else { 10 };
+const BITS: u32 = if cfg!(loom) { 0 } else { 9 };
 const BUCKETS: usize = 1 << BITS;
 
+/// All zeroes at first, so that the table takes no room in the program's file. What most waits use
+/// comes first.
+#[repr(C)]
 pub(super) struct Bucket {
+    /// Whose line it has.
+    key: Key,
+    line: Line,
     root: Pointer,
-    /// The latest that was given out.
-    pub(super) ticket: u32,
 }
 
 // SAFETY: the nodes that a bucket points to are touched only under its lock, from any thread, and
 // what they own, a `Waker` and an `Alarm`, is `Send`.
 unsafe impl Send for Bucket {}
 
-#[repr(align(64))]
+#[repr(align(128))]
 struct Slot(InnerLock<Bucket>);
 
 macro_rules! empty_slot {
     () => {
         Slot(InnerLock::new(Bucket {
+            key: Key(0),
+            line: Line::EMPTY,
             root: Pointer::new(None),
-            ticket: 0,
         }))
     };
 }
@@ -54,20 +66,58 @@ pub(super) fn index_of(key: Key) -> usize {
     key.index(BITS)
 }
 
-pub(super) fn lock(key: Key) -> InnerGuard<'static, Bucket> {
-    TABLE[index_of(key)].0.lock()
+/// The line of one key, under its bucket's lock.
+pub(super) struct Locked(InnerGuard<'static, Bucket>);
+
+#[inline]
+pub(super) fn lock(key: Key) -> Locked {
+    let mut bucket = TABLE[index_of(key)].0.lock();
+    if bucket.key != key {
+        bucket.turn_to(key);
+    }
+    Locked(bucket)
 }
 
-/// Where a key is in the tree, or would be. It holds until the bucket is unlocked.
-pub(super) struct Position {
+impl Deref for Locked {
+    type Target = Line;
+
+    #[inline]
+    fn deref(&self) -> &Line {
+        &self.0.line
+    }
+}
+
+impl DerefMut for Locked {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut Line {
+        &mut self.0.line
+    }
+}
+
+/// Where a key is in the tree, or would be. It holds until the tree changes.
+struct Position {
     /// The host of another key and which of its branches, or `None` for the root.
     parent: Option<(NodeRef, usize)>,
     branches: [Option<NodeRef>; 2],
 }
 
 impl Bucket {
-    /// Finds the key's host. The tree is not to be used again until `set_host`.
-    pub(super) fn find(&self, key: Key) -> (Option<NodeRef>, Position) {
+    /// Puts the line that it has into the tree, and takes that of `key` out.
+    #[cold]
+    fn turn_to(&mut self, key: Key) {
+        if let Some(host) = self.line.pack() {
+            self.set_host(Some(host), &self.find(self.key).1);
+        }
+        let (host, position) = self.find(key);
+        if let Some(host) = host {
+            self.set_host(None, &position);
+            self.line.unpack(host);
+        }
+        self.key = key;
+    }
+
+    /// Finds the key's host.
+    fn find(&self, key: Key) -> (Option<NodeRef>, Position) {
         let mut path = key.scatter() << BITS;
         let (mut parent, mut host) = (None, self.root.get());
         while let Some(other) = host.filter(|host| host.key != key) {
@@ -80,7 +130,7 @@ impl Bucket {
     }
 
     /// Gives the key a host, or removes it.
-    pub(super) fn set_host(&self, host: Option<NodeRef>, position: &Position) {
+    fn set_host(&self, host: Option<NodeRef>, position: &Position) {
         let mut branches = position.branches;
         // Any key below this place shares the path to it, and so may stand here.
         let host = host.or_else(|| detach_leaf(&mut branches));

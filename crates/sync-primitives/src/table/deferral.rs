@@ -33,6 +33,7 @@ impl Drop for Stretch {
 }
 
 /// Calls `waker` now, or at the end of this thread's stretch.
+#[inline]
 pub(super) fn wake_task(waker: Waker) {
     match DEFERRED.with(Cell::take) {
         None => contain(|| waker.wake()),

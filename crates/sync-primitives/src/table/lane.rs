@@ -24,6 +24,7 @@ impl Lane {
 
     pub(super) const ALL: [Self; 4] = [Self::FIRST, Self::SECOND, Self::THIRD, Self::FOURTH];
 
+    #[inline]
     pub(super) fn index(self) -> usize {
         usize::from(self.0) % Self::ALL.len()
     }

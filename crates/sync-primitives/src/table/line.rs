@@ -1,4 +1,6 @@
-//! The lists of one key's waiters, which their own nodes carry while the key is not locked.
+//! The lists of one key's waiters, and how their own nodes carry them while the bucket has another key's.
+
+use std::mem;
 
 use super::{
     Lane,
@@ -34,47 +36,41 @@ impl Lists {
     };
 
     /// The next, woken or not.
+    #[inline]
     pub(super) fn front(&self) -> Option<NodeRef> {
         self.woken.first().or(self.asleep.first())
     }
 
+    #[inline]
     pub(super) fn are_all_younger_than(&self, node: NodeRef) -> bool {
         let mut firsts = self.woken.first().into_iter().chain(self.asleep.first());
         firsts.all(|other| node.is_older_than(&other))
     }
 }
 
+#[repr(C)]
 pub(super) struct Line {
-    lanes: [Lists; DISPLACED + 1],
+    /// The latest that was given out in this bucket, for whatever key.
+    pub(super) ticket: u32,
+    /// One bit for each of `lanes` that has a node.
+    occupied: u8,
     pub(super) watch: Watch,
+    lanes: [Lists; DISPLACED + 1],
 }
 
 impl Line {
-    /// Takes over what `host` and the fronts after it carry.
-    #[inline]
-    pub(super) fn unpack(host: Option<NodeRef>) -> Self {
-        let mut line = Self {
-            lanes: [Lists::EMPTY; _],
-            watch: host.map_or_else(Watch::default, |host| host.watch.take()),
-        };
-        for front in std::iter::successors(host, |front| front.carried.get().next_front) {
-            let carried = front.carried.get();
-            *line.lists_of(front) = Lists {
-                asleep: Ring::starting_at(carried.first_asleep),
-                woken: Ring::starting_at(Some(front).filter(|_| carried.woken_count > 0)),
-                asleep_count: carried.asleep_count,
-                woken_count: carried.woken_count,
-                woken_units: carried.woken_units,
-            };
-        }
-        line
-    }
+    pub(super) const EMPTY: Self = Self {
+        ticket: 0,
+        occupied: 0,
+        watch: Watch::NEW,
+        lanes: [Lists::EMPTY; _],
+    };
 
-    /// The reverse. Returns the host, unless there are no nodes.
-    #[inline]
+    /// Leaves it empty, and returns the host of what it had.
     pub(super) fn pack(&mut self) -> Option<NodeRef> {
         let mut next_front = None;
-        for lists in &self.lanes {
+        for index in bits(mem::take(&mut self.occupied)) {
+            let lists = mem::replace(&mut self.lanes[index], Lists::EMPTY);
             let Some(front) = lists.front() else { continue };
             front.carried.set(Carried {
                 first_asleep: lists.asleep.first(),
@@ -84,27 +80,46 @@ impl Line {
                 woken_units: lists.woken_units,
             });
         }
-        next_front.inspect(|host| host.watch.set(std::mem::take(&mut self.watch)))
+        next_front.inspect(|host| host.watch.set(mem::take(&mut self.watch)))
     }
 
-    fn lists_of(&mut self, node: NodeRef) -> &mut Lists {
-        &mut self.lanes[match node.state.get() {
-            State::Displaced => DISPLACED,
-            _ => node.lane.index(),
-        }]
+    /// The reverse: takes over what `host` and the fronts after it carry.
+    pub(super) fn unpack(&mut self, host: NodeRef) {
+        self.watch = host.watch.take();
+        for front in std::iter::successors(Some(host), |front| front.carried.get().next_front) {
+            let (index, carried) = (index_of(front, front.state.get()), front.carried.get());
+            self.occupied |= 1 << index;
+            self.lanes[index] = Lists {
+                asleep: Ring::starting_at(carried.first_asleep),
+                woken: Ring::starting_at(Some(front).filter(|_| carried.woken_count > 0)),
+                asleep_count: carried.asleep_count,
+                woken_count: carried.woken_count,
+                woken_units: carried.woken_units,
+            };
+        }
     }
 
+    /// Whether it has no node at all, not even a displaced one.
+    #[inline]
+    pub(super) fn is_vacant(&self) -> bool {
+        self.occupied == 0
+    }
+
+    #[inline]
     pub(super) fn lane(&self, lane: Lane) -> &Lists {
         &self.lanes[lane.index()]
     }
 
-    pub(super) fn lanes(&self) -> &[Lists] {
-        &self.lanes[..DISPLACED]
+    /// The lanes that have a waiter.
+    #[inline]
+    pub(super) fn lanes(&self) -> impl Iterator<Item = &Lists> + Clone {
+        bits(self.occupied & !(1 << DISPLACED)).map(|index| &self.lanes[index % DISPLACED])
     }
 
-    /// The front of each lane that has one.
+    /// The front of each of those.
+    #[inline]
     pub(super) fn fronts(&self) -> impl Iterator<Item = NodeRef> {
-        self.lanes().iter().filter_map(Lists::front)
+        self.lanes().filter_map(Lists::front)
     }
 
     pub(super) fn displaced(&self) -> Ring<PLACE> {
@@ -112,45 +127,78 @@ impl Line {
     }
 
     /// Moves a node of this key into `state`, and into the list that goes with it.
+    #[inline(always)]
     pub(super) fn set_state(&mut self, node: NodeRef, state: State) {
-        if node.is_watching.take() {
-            self.watch.is_armed = false;
+        let before = node.state.replace(state);
+        if !matches!(before, State::Out | State::Granted) {
+            self.remove(node, before);
         }
-        if !node.is_task() && node.state.get() == State::Asleep {
+        if !matches!(state, State::Out | State::Granted) {
+            self.insert(node, state);
+        }
+    }
+
+    #[inline(always)]
+    fn remove(&mut self, node: NodeRef, state: State) {
+        let index = index_of(node, state);
+        let lists = &mut self.lanes[index];
+        if state == State::Woken {
+            lists.woken.remove(node);
+            lists.woken_count -= 1;
+            lists.woken_units = lists.woken_units.wrapping_sub(node.units);
+        } else {
+            lists.asleep.remove(node);
+            lists.asleep_count -= 1;
+        }
+        if lists.asleep_count | lists.woken_count == 0 {
+            self.occupied &= !(1 << index);
+        }
+        if !node.is_task() && state == State::Asleep {
+            if node.is_watching.take() {
+                self.watch.armed_for = None;
+            }
             // It may be the one thread that was pinged for them all.
             self.watch.pinged = self.watch.pinged.min(Pinged::Few);
         }
-        let lists = self.lists_of(node);
-        match node.state.replace(state) {
-            State::Asleep | State::Displaced => {
-                lists.asleep.remove(node);
-                lists.asleep_count -= 1;
-            }
-            State::Woken => {
-                lists.woken.remove(node);
-                lists.woken_count -= 1;
-                lists.woken_units = lists.woken_units.wrapping_sub(node.units);
-            }
-            State::Out | State::Granted => {}
+    }
+
+    #[inline(always)]
+    fn insert(&mut self, node: NodeRef, state: State) {
+        let index = index_of(node, state);
+        let lists = &mut self.lanes[index];
+        if state == State::Woken {
+            lists.woken.insert(node, None);
+            lists.woken_count += 1;
+            lists.woken_units = lists.woken_units.wrapping_add(node.units);
+        } else {
+            let successor = first_younger(&lists.asleep, node);
+            lists.asleep.insert(node, successor);
+            lists.asleep_count += 1;
         }
-        let lists = self.lists_of(node);
-        match state {
-            State::Asleep | State::Displaced => {
-                let successor = first_younger(&lists.asleep, node);
-                lists.asleep.insert(node, successor);
-                lists.asleep_count += 1;
-            }
-            State::Woken => {
-                lists.woken.insert(node, None);
-                lists.woken_count += 1;
-                lists.woken_units = lists.woken_units.wrapping_add(node.units);
-            }
-            State::Out | State::Granted => {}
-        }
+        self.occupied |= 1 << index;
     }
 }
 
+#[inline]
+fn index_of(node: NodeRef, state: State) -> usize {
+    match state {
+        State::Displaced => DISPLACED,
+        _ => node.lane.index(),
+    }
+}
+
+/// The places of the bits that are set, lowest first.
+#[inline]
+fn bits(mut set: u8) -> impl Iterator<Item = usize> + Clone {
+    std::iter::from_fn(move || {
+        let lowest = (set != 0).then(|| set.trailing_zeros() as usize);
+        set &= set.wrapping_sub(1);
+        lowest
+    })
+}
+
 /// The sleeper in front of which `node` belongs, or `None` for the end.
+#[inline]
 fn first_younger(asleep: &Ring<PLACE>, node: NodeRef) -> Option<NodeRef> {
     if asleep.last()?.is_older_than(&node) {
         return None;

@@ -2,8 +2,9 @@
 //!
 //! A node lives in its waiter's pinned future or stack frame. One rule makes sharing it sound:
 //! **every field that changes is touched only under the lock of the node's bucket**, and the owner
-//! takes that lock and unlinks the node before it lets it go. A node holds no pointer into its
-//! construct, so a leaked one may outlive it.
+//! takes that lock and unlinks the node before it lets it go. The exception is a node whose grant
+//! has been delivered: it is linked nowhere, and is handed back to its owner by `is_released`. A
+//! node holds no pointer into its construct, so a leaked one may outlive it.
 
 use std::{
     cell::Cell, marker::PhantomPinned, num::NonZeroU32, ops::Deref, ptr::NonNull, task::Waker,
@@ -13,7 +14,7 @@ use std::{
 use super::Lane;
 use crate::{
     policy::{Key, Party, tuning::GRACE},
-    sys::clock::Stamp,
+    sys::{clock::Stamp, shim::atomic::AtomicBool},
     timer::Alarm,
 };
 
@@ -66,10 +67,11 @@ pub(super) struct Node {
     pub(super) ticket: Cell<u32>,
     /// The low bits of the number of the thread that last polled it.
     pub(super) thread: Cell<u32>,
-    /// For a thread, when it arrived. For a task, when it was last woken.
-    pub(super) since: Cell<Stamp>,
+    /// For a thread, when it arrived. For a task, when it was last woken; but to spare the clock,
+    /// `None` if a check was coming soon, until that check.
+    pub(super) since: Cell<Option<Stamp>>,
     /// When it joined the queue, or came to the front as another waiter succeeded. To spare the
-    /// clock, a task behind others goes without until it is woken or audited.
+    /// clock, a task goes without until it loses or is audited.
     pub(super) moved_up: Cell<Option<Stamp>>,
     /// How many milliseconds a task has to answer a wake-up, once it has been late.
     pub(super) grace: Cell<Option<NonZeroU32>>,
@@ -80,13 +82,13 @@ pub(super) struct Node {
     pub(super) stage: Cell<Stage>,
     /// A task that has been woken, for whatever reason, and not polled since.
     pub(super) is_awaited: Cell<bool>,
-    /// It is in a `DELIVERY` ring.
-    pub(super) is_undelivered: Cell<bool>,
+    /// It has a grant, and nobody but its owner will touch it again.
+    pub(super) is_released: AtomicBool,
     /// A thread whose sleep ends in time for the key's next check.
     pub(super) is_watching: Cell<bool>,
     pub(super) waker: Cell<Option<Waker>>,
     links: [Links; 2],
-    /// The front node of each lane carries the lane, and in the others this means nothing.
+    /// While the key is in the tree, the front node of each lane carries the lane.
     pub(super) carried: Cell<Carried>,
     /// The first of those is the key's host, and also carries these.
     pub(super) branches: [Pointer; 2],
@@ -107,7 +109,6 @@ pub(super) struct Carried {
 }
 
 /// What the watch knows of one key.
-#[derive(Default)]
 pub(super) struct Watch {
     /// Why the queue must be checked although nobody is woken: a bit for each lane whose front task
     /// holds others back, and one for an unlock that may have gone unseen.
@@ -115,10 +116,11 @@ pub(super) struct Watch {
     /// How many checks there have been for those reasons.
     pub(super) round: u8,
     /// When the last was made, or the reasons arose.
-    pub(super) since: Stamp,
-    /// A thread or the alarm will check at `armed_for`.
-    pub(super) is_armed: bool,
-    pub(super) armed_for: Stamp,
+    pub(super) since: Option<Stamp>,
+    /// When a thread or the alarm will check.
+    pub(super) armed_for: Option<Stamp>,
+    /// That was at most a grace away when it was arranged.
+    pub(super) is_armed_soon: bool,
     pub(super) alarm: Option<Alarm>,
     /// There is no timer to be had.
     pub(super) is_untimed: bool,
@@ -131,10 +133,37 @@ pub(super) struct Watch {
     pub(super) executors: u8,
 }
 
+impl Watch {
+    pub(super) const NEW: Self = Self {
+        reasons: 0,
+        round: 0,
+        since: None,
+        armed_for: None,
+        is_armed_soon: false,
+        alarm: None,
+        is_untimed: false,
+        pinged: Pinged::Nobody,
+        has_set_aside: false,
+        has_many_threads: false,
+        executors: 0,
+    };
+
+    /// Whether a check will be made within a grace from now.
+    #[inline]
+    pub(super) fn is_check_near(&self) -> bool {
+        self.armed_for.is_some() && self.is_armed_soon
+    }
+}
+
+impl Default for Watch {
+    fn default() -> Self {
+        Self::NEW
+    }
+}
+
 /// Whom the last check has woken, while none of them has answered.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Pinged {
-    #[default]
     Nobody,
     /// The front of each lane, to settle the queue again.
     Fronts,
@@ -144,6 +173,7 @@ pub(super) enum Pinged {
 }
 
 impl Node {
+    #[inline]
     pub(super) fn new(key: Key, lane: Lane, party: Party, units: usize) -> Self {
         Self {
             key,
@@ -159,7 +189,7 @@ impl Node {
             state: Cell::new(State::Out),
             stage: Cell::new(Stage::New),
             is_awaited: Cell::new(false),
-            is_undelivered: Cell::new(false),
+            is_released: AtomicBool::new(false),
             is_watching: Cell::new(false),
             waker: Cell::new(None),
             links: Default::default(),
@@ -170,16 +200,29 @@ impl Node {
         }
     }
 
+    #[inline]
     pub(super) fn is_task(&self) -> bool {
         self.party == Party::Task
     }
 
+    #[inline]
     pub(super) fn is_older_than(&self, other: &Self) -> bool {
         self.ticket
             .get()
             .wrapping_sub(other.ticket.get())
             .cast_signed()
             < 0
+    }
+
+    #[inline]
+    pub(super) fn is_undelivered(&self) -> bool {
+        self.links[DELIVERY].next.get().is_some()
+    }
+
+    /// That of its grant.
+    #[inline]
+    pub(super) fn message(&self) -> usize {
+        self.carried.get().woken_units
     }
 
     pub(super) fn grace(&self) -> Duration {
@@ -197,7 +240,8 @@ impl NodeRef {
     ///
     /// The node must stay where it is until it has been taken out of every ring and of the tree.
     /// The pointer and its copies may be dereferenced only by its owner, or under the lock of the
-    /// node's bucket while it is linked. Its cells always need that lock.
+    /// node's bucket while it is linked. Its cells need that lock until it is released.
+    #[inline]
     pub(super) unsafe fn new(node: &Node) -> Self {
         Self(NonNull::from(node))
     }
@@ -206,6 +250,7 @@ impl NodeRef {
 impl Deref for NodeRef {
     type Target = Node;
 
+    #[inline]
     fn deref(&self) -> &Node {
         // SAFETY: the contract of `new`. A node's owner cannot free it without the bucket's lock.
         unsafe { self.0.as_ref() }
@@ -233,15 +278,18 @@ impl<const L: usize> Ring<L> {
         })
     }
 
+    #[inline]
     pub(super) fn first(&self) -> Option<NodeRef> {
         self.0
     }
 
+    #[inline]
     pub(super) fn last(&self) -> Option<NodeRef> {
         self.0?.links[L].previous.get()
     }
 
     /// The node that follows `node`, or `None` at the end.
+    #[inline]
     pub(super) fn after(&self, node: NodeRef) -> Option<NodeRef> {
         node.links[L]
             .next
@@ -250,6 +298,7 @@ impl<const L: usize> Ring<L> {
     }
 
     /// Puts `node` in front of `successor`, or at the end.
+    #[inline]
     pub(super) fn insert(&mut self, node: NodeRef, successor: Option<NodeRef>) {
         let next = successor.or(self.0).unwrap_or(node);
         let previous = next.links[L].previous.replace(Some(node)).unwrap_or(node);
@@ -262,6 +311,7 @@ impl<const L: usize> Ring<L> {
     }
 
     /// Unlinks `node`. It may also be in another ring of this kind, if it is not that one's first.
+    #[inline]
     pub(super) fn remove(&mut self, node: NodeRef) {
         if self.0 == Some(node) {
             self.0 = self.after(node);

@@ -4,13 +4,12 @@ use std::{cell::Cell, fmt, mem::ManuallyDrop, time::Duration};
 
 use super::{
     Lane,
-    bucket::{self, Bucket, Position},
+    bucket::{self, Locked},
     delivery,
-    line::{Line, SEARCH_DEPTH},
+    line::SEARCH_DEPTH,
     node::{Carried, DELIVERY, NodeRef, Ring, State},
 };
 use crate::{
-    park::InnerGuard,
     policy::{
         Key, audit,
         tuning::{PATIENCE, YIELD_AFTER},
@@ -29,16 +28,13 @@ pub fn lock(key: Key) -> Queue {
 
 /// As [`lock`], for a releaser, whose choices must not depend on the clock.
 #[doc(hidden)]
+#[inline]
 pub fn lock_to_wake(key: Key) -> Queue {
-    let bucket = bucket::lock(key);
-    let (host, position) = bucket.find(key);
-    let line = Line::unpack(host);
+    let line = bucket::lock(key);
     Queue {
-        bucket: ManuallyDrop::new(bucket),
         key,
-        position,
         scheduled: line.watch.reasons,
-        line,
+        line: ManuallyDrop::new(line),
         undelivered: Ring::EMPTY,
         now: Cell::new(None),
         yields: false,
@@ -83,10 +79,8 @@ fn keys_inside<T: ?Sized>(value: &T) -> impl Iterator<Item = Key> {
 /// ```
 #[must_use = "the queue is unlocked as soon as this is dropped"]
 pub struct Queue {
-    bucket: ManuallyDrop<InnerGuard<'static, Bucket>>,
+    pub(super) line: ManuallyDrop<Locked>,
     pub(super) key: Key,
-    position: Position,
-    pub(super) line: Line,
     /// The watch's reasons that are not new, and so keep their schedule.
     pub(super) scheduled: u8,
     undelivered: Ring<DELIVERY>,
@@ -96,6 +90,7 @@ pub struct Queue {
 }
 
 /// What a node keeps of this thread's number.
+#[inline]
 pub(super) fn this_thread() -> u32 {
     thread_id::current().get() as u32
 }
@@ -103,36 +98,42 @@ pub(super) fn this_thread() -> u32 {
 impl Queue {
     /// Whether no lane has a waiter, asleep or woken.
     #[must_use]
+    #[inline]
     pub fn is_empty(&self) -> bool {
-        self.line.fronts().next().is_none()
+        self.line.lanes().next().is_none()
     }
 
     /// The waiters in `lane`, asleep or woken.
     #[must_use]
+    #[inline]
     pub fn len(&self, lane: Lane) -> usize {
         self.asleep(lane) + self.woken(lane)
     }
 
     /// The waiters in `lane` that have not been nudged.
     #[must_use]
+    #[inline]
     pub fn asleep(&self, lane: Lane) -> usize {
         self.line.lane(lane).asleep_count as usize
     }
 
     /// The waiters in `lane` that have been nudged and have yet to try again.
     #[must_use]
+    #[inline]
     pub fn woken(&self, lane: Lane) -> usize {
         self.line.lane(lane).woken_count as usize
     }
 
     /// The sum of the [units](super::Protocol::units) that the woken waiters in `lane` want.
     #[must_use]
+    #[inline]
     pub fn woken_units(&self, lane: Lane) -> usize {
         self.line.lane(lane).woken_units
     }
 
     /// The [units](super::Protocol::units) that the longest sleeper in `lane` wants.
     #[must_use]
+    #[inline]
     pub fn next_units(&self, lane: Lane) -> Option<usize> {
         self.line.lane(lane).asleep.first().map(|node| node.units)
     }
@@ -154,6 +155,14 @@ impl Queue {
             self.line.lane(other).front(),
         );
         sleeper.is_some_and(|sleeper| front.is_none_or(|front| sleeper.is_older_than(&front)))
+    }
+
+    /// Whether the front waiter of `lane` is a task.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn has_task_in_front(&self, lane: Lane) -> bool {
+        let front = self.line.lane(lane).front();
+        front.is_some_and(|node| node.is_task())
     }
 
     /// Whether `lane` has served nobody for so long that newcomers should stand back for its front
@@ -195,11 +204,15 @@ impl Queue {
         let sleeper = self.line.lane(lane).asleep.first();
         let Some(node) = sleeper else { return false };
         self.line.set_state(node, State::Woken);
-        if node.is_awaited.get() {
-            // It has been pinged, but its turn begins only now.
-            node.since.set(self.now());
+        if node.is_task() {
+            // It may have been pinged, but its turn begins only now.
+            let is_left_to_check =
+                self.line.watch.is_check_near() && self.woken(lane) <= SEARCH_DEPTH;
+            node.since.set((!is_left_to_check).then(|| self.now()));
         }
-        self.ping(node);
+        if !node.is_task() || !node.is_awaited.replace(true) {
+            self.deliver(node);
+        }
         true
     }
 
@@ -224,8 +237,11 @@ impl Queue {
     }
 
     /// Ends every wait in `lane`, in one step. Returns how many there were.
+    #[inline]
     pub fn grant_all(&mut self, lane: Lane, message: usize) -> usize {
-        std::iter::from_fn(|| self.grant(lane, message).then_some(())).count()
+        (0..self.len(lane))
+            .filter(|_| self.grant(lane, message))
+            .count()
     }
 
     /// Wakes a node, and if it is a task's, starts the time that it has to answer.
@@ -233,8 +249,7 @@ impl Queue {
         if !node.is_task() {
             self.deliver(node);
         } else if !node.is_awaited.replace(true) {
-            node.since.set(self.now());
-            node.moved_up.update(|then| then.or(Some(self.now())));
+            node.since.set(Some(self.now()));
             self.deliver(node);
         }
     }
@@ -253,33 +268,37 @@ impl Queue {
         audit::is_long(self.now().since(since), time)
     }
 
+    #[inline]
     fn deliver(&mut self, node: NodeRef) {
-        if !node.is_undelivered.replace(true) {
+        if !node.is_undelivered() {
             self.undelivered.insert(node, None);
         }
     }
 
+    #[inline]
     pub(super) fn now(&self) -> Stamp {
         let now = self.now.get().unwrap_or_else(Stamp::now);
         self.now.set(Some(now));
         now
     }
 
+    #[inline]
     pub(super) fn next_ticket(&mut self) -> u32 {
-        self.bucket.ticket = self.bucket.ticket.wrapping_add(1);
-        self.bucket.ticket
+        self.line.ticket = self.line.ticket.wrapping_add(1);
+        self.line.ticket
     }
 
     /// For a node's owner, who is awake and so needs no wake-up. Returns the node's state.
     ///
     /// The owner calls it first whenever a protocol has had the queue, since safe code that is lent
     /// a `&mut Queue` can put another in its place, which does not lock `node`.
+    #[inline]
     pub(super) fn claim(&mut self, node: NodeRef) -> State {
         assert!(
             self.key == node.key,
             "a protocol replaced its `Queue` with that of another key"
         );
-        if node.is_undelivered.take() {
+        if node.is_undelivered() {
             // It is in this guard's ring, or in one that `delivery` has given a first node of its own.
             self.undelivered.remove(node);
         }
@@ -300,10 +319,12 @@ impl Drop for Queue {
     fn drop(&mut self) {
         let timer_work = self.arrange_watch();
         // SAFETY: taken once, here, and the field is not used again.
-        let bucket = unsafe { ManuallyDrop::take(&mut self.bucket) };
-        bucket.set_host(self.line.pack(), &self.position);
+        let line = unsafe { ManuallyDrop::take(&mut self.line) };
         // Before any waker, which may come back here and count on the alarm.
-        delivery::unlock_and_wake(bucket, self.undelivered, || timer_work.run(self.key));
+        match timer_work {
+            None => delivery::unlock_and_wake(line, self.undelivered, || ()),
+            Some(work) => delivery::unlock_and_wake(line, self.undelivered, || work.run(self.key)),
+        }
         if self.yields {
             shim::yield_now();
         }

@@ -15,7 +15,7 @@ use crate::{
         Turn, audit, pause,
         tuning::{NAP, PATIENCE, RECHECKS, STORE_PAUSES, TASK_PATIENCE},
     },
-    sys::{HAS_FINE_TIMERS, cpus, plain_unlock},
+    sys::{HAS_FINE_TIMERS, cpus, plain_unlock, shim::atomic::Ordering::Relaxed},
 };
 
 /// How soon a thread must poll again even if it is not woken. A poll can only shorten it.
@@ -36,7 +36,8 @@ pub(super) struct Steps<'a, P> {
 impl<'a, P: Protocol> Steps<'a, P> {
     /// # Safety
     ///
-    /// `node` is pinned, and is not dropped until `advance` has ended the wait or `leave` has run.
+    /// `node` is pinned, and is not dropped until `advance` has ended the wait, `leave` has run,
+    /// or it has been released.
     pub(super) unsafe fn new(protocol: &'a mut P, node: &'a Node) -> Self {
         Self {
             protocol,
@@ -49,9 +50,11 @@ impl<'a, P: Protocol> Steps<'a, P> {
     }
 
     /// Attempts until the wait is over, or the waiter naps, or it sleeps with the waker from `spare`.
-    pub(super) fn advance(mut self, spare: &mut Option<Waker>) -> Outcome<P::Output> {
-        let node = self.node;
-        let mut queue = self.arrive();
+    pub(super) fn advance(&mut self, spare: &mut Option<Waker>) -> Outcome<P::Output> {
+        let (node, thread) = (self.node, this_thread());
+        let mut queue = lock_to_wake(node.key);
+        node.thread.set(thread);
+        self.arrive(&mut queue);
         let mut won_by_spinning = None;
         loop {
             let state = queue.claim(node);
@@ -98,22 +101,21 @@ impl<'a, P: Protocol> Steps<'a, P> {
         }
     }
 
-    fn arrive(&self) -> Queue {
-        let (node, thread) = (self.node, this_thread());
-        let mut queue = lock_to_wake(node.key);
+    #[inline(always)]
+    fn arrive(&self, queue: &mut Queue) {
+        let node = self.node;
         if node.stage.get() == Stage::New {
             node.ticket.set(queue.next_ticket());
-            if !node.is_task() || queue.len(node.lane) == 0 {
-                node.since.set(queue.now());
+            if !node.is_task() {
+                node.since.set(Some(queue.now()));
                 node.moved_up.set(Some(queue.now()));
             }
         }
-        node.thread.set(thread);
-        let is_foreign = queue
-            .line
-            .fronts()
-            .any(|front| front.thread.get() != thread);
-        queue.line.watch.has_many_threads |= is_foreign;
+        if !queue.line.watch.has_many_threads {
+            let is_foreign = |front: NodeRef| front.thread != node.thread;
+            let has_foreign = queue.line.fronts().any(is_foreign);
+            queue.line.watch.has_many_threads = has_foreign;
+        }
         if node.is_task() {
             audit::note_poll();
             queue.line.watch.has_set_aside &=
@@ -121,16 +123,20 @@ impl<'a, P: Protocol> Steps<'a, P> {
         } else if node.is_watching.take() {
             queue.check(true);
         }
-        queue
     }
 
     /// Returns the message of a grant that the protocol accepts.
+    #[inline(always)]
     fn unlist(&mut self, queue: &mut Queue) -> Option<usize> {
         let node = self.node;
         let is_granted = queue.claim(node) == State::Granted;
         queue.line.set_state(node, State::Out);
-        let message = is_granted.then(|| node.carried.get().woken_units);
-        message.filter(|&message| self.protocol.accepts(message))
+        if !is_granted {
+            return None;
+        }
+        // Relaxed, with no partner: the queue lock orders it with the store that it undoes.
+        node.is_released.store(false, Relaxed);
+        Some(node.message()).filter(|&message| self.protocol.accepts(message))
     }
 
     fn attempt(&mut self, queue: &mut Queue, was: State) -> Step<P::Output> {
@@ -143,23 +149,19 @@ impl<'a, P: Protocol> Steps<'a, P> {
         let is_first = |lists: &Lists| lists.are_all_younger_than(node);
         self.turn.is_front = queue.line.lane(node.lane).are_all_younger_than(node);
         self.turn.has_priority =
-            self.turn.is_woken && (was == State::Woken || queue.line.lanes().iter().all(is_first));
+            self.turn.is_woken && (was == State::Woken || queue.line.lanes().all(is_first));
         self.protocol.attempt(queue, self.turn)
     }
 
     fn is_overdue(&self, queue: &Queue) -> bool {
         let node = self.node;
-        let has_waited = |since, bound| audit::is_long(queue.now().since(since), bound);
+        let has_waited = |since, bound| audit::is_long(queue.time_since(since), bound);
         if !node.is_task() {
             let has_lost = node.stage.get() == Stage::HasLost || cfg!(loom);
             return has_lost && has_waited(node.since.get(), PATIENCE);
         }
         // Among the tasks of one thread the clock must have no say.
-        let since = node
-            .moved_up
-            .get()
-            .filter(|_| queue.line.watch.has_many_threads);
-        since.is_none_or(|since| has_waited(since, TASK_PATIENCE))
+        !queue.line.watch.has_many_threads || has_waited(node.moved_up.get(), TASK_PATIENCE)
     }
 
     /// Where timers are coarser than a turn, a thread never naps. In a model it does so once.
@@ -172,6 +174,7 @@ impl<'a, P: Protocol> Steps<'a, P> {
         is_possible && self.turn.has_spun && !self.turn.is_overdue
     }
 
+    #[inline(always)]
     fn list(&mut self, queue: &mut Queue, state: State, is_news: bool) {
         queue.line.set_state(self.node, state);
         self.settle(queue, is_news);
@@ -184,6 +187,10 @@ impl<'a, P: Protocol> Steps<'a, P> {
         } else {
             Stage::Queued
         });
+        if is_woken && queue.line.watch.has_many_threads {
+            node.moved_up
+                .update(|then| then.or_else(|| Some(queue.now())));
+        }
         queue.note_answer(node);
         let is_news = queue.woken(node.lane) == 0 && (is_woken || queue.asleep(node.lane) == 0);
         self.list(queue, State::Asleep, is_news);
@@ -202,9 +209,15 @@ impl<'a, P: Protocol> Steps<'a, P> {
     /// What a sleeper does for the whole queue. Returns whether it has settled it again.
     fn look_after(&mut self, queue: &mut Queue) -> bool {
         queue.note_answer(self.node);
-        let pinged = mem::take(&mut queue.line.watch.pinged);
+        let has_tasks = !self.node.is_task() && audit::runs_tasks();
+        (queue.line.watch.pinged != Pinged::Nobody || has_tasks) && self.tidy(queue, has_tasks)
+    }
+
+    #[cold]
+    fn tidy(&mut self, queue: &mut Queue, has_tasks: bool) -> bool {
+        let pinged = mem::replace(&mut queue.line.watch.pinged, Pinged::Nobody);
         let has_removed = (pinged >= Pinged::Few && queue.set_aside_neglected())
-            | (!self.node.is_task() && audit::runs_tasks() && queue.displace_tasks_of(self.node));
+            | (has_tasks && queue.displace_tasks_of(self.node));
         if pinged == Pinged::Nobody && !has_removed {
             return false;
         }
@@ -255,7 +268,7 @@ impl<'a, P: Protocol> Steps<'a, P> {
     }
 
     /// Returns the message of a grant, if there is one and the caller can use it.
-    pub(super) fn leave(mut self, can_use_grant: bool) -> Option<usize> {
+    pub(super) fn leave(&mut self, can_use_grant: bool) -> Option<usize> {
         let node = self.node;
         let mut queue = lock_to_wake(node.key);
         let was_asleep = queue.claim(node) == State::Asleep;

@@ -11,8 +11,8 @@ use super::{
     steps::{LongestSleep, Outcome, Steps},
 };
 use crate::{
-    policy::{Party, Turn},
-    sys::contain::contain,
+    policy::{Party, Turn, audit},
+    sys::{contain::contain, shim::atomic::Ordering::Acquire},
     timer,
 };
 
@@ -22,8 +22,8 @@ pub(crate) struct Waiter<P: Protocol> {
     node: Option<Node>,
 }
 
-// SAFETY: the node's shared cells and pointers are used only under the bucket's lock, on whatever
-// thread.
+// SAFETY: until it is released, the node's shared cells and pointers are used only under the
+// bucket's lock, on whatever thread.
 unsafe impl<P: Protocol + Send> Send for Waiter<P> {}
 // SAFETY: nothing that can change is reached through `&Waiter`.
 unsafe impl<P: Protocol + Sync> Sync for Waiter<P> {}
@@ -70,13 +70,16 @@ impl<P: Protocol> Waiter<P> {
         this.poll_queue(party, waker, longest_sleep)
     }
 
-    #[cold]
+    #[inline(never)]
     fn poll_queue(
         &mut self,
         party: Party,
         waker: &Waker,
         longest_sleep: &mut LongestSleep,
     ) -> Poll<P::Output> {
+        if let Some(message) = self.take_grant() {
+            return Poll::Ready(self.protocol.granted(message));
+        }
         timer::resume_after_fork();
         // Wakers are cloned and dropped outside the queue lock. This ends up holding the old one.
         let mut spare = Some(waker.clone());
@@ -103,6 +106,25 @@ impl<P: Protocol> Waiter<P> {
         Poll::Ready(output)
     }
 
+    /// Ends the wait without the queue lock, if a grant has been delivered.
+    #[inline]
+    fn take_grant(&mut self) -> Option<usize> {
+        let node = self.node.as_ref()?;
+        // Acquire: pairs with the store in `delivery::take_waker`.
+        if !node.is_released.load(Acquire) || !self.protocol.accepts(node.message()) {
+            return None;
+        }
+        if node.is_task() {
+            audit::note_poll();
+        } else if audit::runs_tasks() {
+            // It may have displaced some, which it must bring back.
+            return None;
+        }
+        let message = node.message();
+        self.finish();
+        Some(message)
+    }
+
     /// Leaves the queue. A grant that came first still counts, and gives the output.
     pub(crate) fn give_up(self: Pin<&mut Self>) -> Option<P::Output> {
         let this = self.unpinned();
@@ -119,7 +141,8 @@ impl<P: Protocol> Waiter<P> {
         grant
     }
 
-    /// Drops a node that is `Out`, and so is this waiter's alone.
+    /// Drops a node that is `Out` or released, and so is this waiter's alone.
+    #[inline]
     fn finish(&mut self) {
         let waker = self.node.as_ref().and_then(|node| node.waker.take());
         self.node = None;

@@ -48,7 +48,14 @@ extern "C" fn in_child() {
 /// Starts a thread for the alarms that this process has inherited. Every wait calls it.
 #[inline]
 pub(crate) fn resume_after_fork() {
-    if HAS_FORKED.load(Relaxed) && HAS_FORKED.swap(false, Relaxed) {
+    if HAS_FORKED.load(Relaxed) {
+        resume();
+    }
+}
+
+#[cold]
+fn resume() {
+    if HAS_FORKED.swap(false, Relaxed) {
         // If it is refused, the next alarm that is set asks again.
         _ = AGENDA.lock().staff();
     }

@@ -12,11 +12,11 @@ use crate::{
 
 impl Queue {
     pub(in crate::table) fn check(&mut self, is_by_sleeper: bool) {
-        self.line.watch.is_armed = false;
+        self.line.watch.armed_for = None;
         if self.time_to_check() != Some(Duration::ZERO) {
             return;
         }
-        self.line.watch.since = self.now();
+        self.line.watch.since = Some(self.now());
         let watch = &mut self.line.watch;
         watch.round = watch.round.saturating_add((watch.reasons != 0).into());
         let watch = &self.line.watch;
@@ -46,13 +46,20 @@ impl Queue {
     }
 
     /// For a waiter that has been polled, and goes on waiting.
+    #[inline]
     pub(in crate::table) fn note_answer(&mut self, task: NodeRef) {
-        if self.is_neglected(task) {
-            let most = (2 * task.grace()).clamp(FIRST_LATE_GRACE, LONGEST_INTERVAL);
-            let grace = (2 * self.now().since(task.since.get())).min(most);
-            task.grace.set(NonZeroU32::new(grace.as_millis() as u32));
+        if task.is_awaited.get() && task.since.get().is_some() {
+            self.allow_for_lateness(task);
         }
         task.is_awaited.set(false);
+    }
+
+    fn allow_for_lateness(&self, task: NodeRef) {
+        if self.is_neglected(task) {
+            let most = (2 * task.grace()).clamp(FIRST_LATE_GRACE, LONGEST_INTERVAL);
+            let grace = (2 * self.time_since(task.since.get())).min(most);
+            task.grace.set(NonZeroU32::new(grace.as_millis() as u32));
+        }
     }
 
     fn is_stalled(&self) -> bool {
@@ -71,9 +78,9 @@ impl Queue {
         for lane in Lane::ALL {
             let lists = *self.line.lane(lane);
             for node in lists.woken.nodes().chain(lists.asleep.nodes()) {
-                if node.is_undelivered.get() && node.is_task() {
+                if node.is_undelivered() && node.is_task() {
                     // Its grace has not begun.
-                    node.since.set(self.now());
+                    node.since.set(Some(self.now()));
                 } else if self.is_neglected(node)
                     || (self.line.watch.is_untimed
                         && node.is_awaited.get()
@@ -91,7 +98,7 @@ impl Queue {
     /// With no sleeper to answer a check, it is a refused newcomer that finds the neglected.
     #[inline]
     pub(in crate::table) fn set_aside_unwatched(&mut self) {
-        if !self.line.watch.is_armed && self.is_stalled() && self.set_aside_neglected() {
+        if self.line.watch.armed_for.is_none() && self.is_stalled() && self.set_aside_neglected() {
             // The caller may record the sleepers, unseen by a holder.
             self.recheck();
             self.ping_sleepers(1, false);

@@ -38,9 +38,13 @@ impl Queue {
 
     /// Lists them as woken again, so that each looks for what it has missed. Returns whether there
     /// were any.
+    #[inline]
     pub(in crate::table) fn restore_tasks_of(&mut self, thread: NodeRef) -> bool {
+        if thread.is_task() {
+            return false;
+        }
         let displaced = self.line.displaced().nodes();
-        let own = displaced.filter(|node| node.thread == thread.thread && !thread.is_task());
+        let own = displaced.filter(|node| node.thread == thread.thread);
         own.map(|node| self.line.set_state(node, State::Woken))
             .count()
             > 0

@@ -13,6 +13,9 @@
 //! neglected futures is passed in a few checks, and tasks that are merely slow together keep their
 //! order.
 //!
+//! A nudge reads no clock if a check is coming within a grace anyway. The task's grace then begins at
+//! that check.
+//!
 //! A future that was set aside tries again as a woken waiter if it is polled after all, with its old
 //! seniority and with a grace that would have been enough.
 //!
@@ -29,7 +32,7 @@ use super::{
     Lane, Queue,
     node::{NodeRef, State},
 };
-use crate::policy::tuning::GRACE;
+use crate::{policy::tuning::GRACE, sys::clock::Stamp};
 
 /// The reason that is no lane's.
 pub(super) const RECHECK: u8 = 1 << Lane::ALL.len();
@@ -47,6 +50,7 @@ impl Queue {
     /// woken one, or that leaves after a nudge. So waiters may become recorded only at those
     /// moments, or by the holder itself.
     #[doc(hidden)]
+    #[inline]
     pub fn recheck(&mut self) {
         self.line.watch.reasons |= RECHECK;
     }
@@ -54,12 +58,7 @@ impl Queue {
     /// Called from `settle` when a sleeper could go on but for the front of `lane`, which sleeps.
     #[doc(hidden)]
     pub fn holds_back(&mut self, lane: Lane) {
-        if self
-            .line
-            .lane(lane)
-            .front()
-            .is_some_and(|node| node.is_task())
-        {
+        if self.has_task_in_front(lane) {
             self.line.watch.reasons |= reason_of(lane);
         }
     }
@@ -70,25 +69,30 @@ impl Queue {
     pub fn probe(&mut self, lane: Lane) {
         if let Some(node) = self.line.lane(lane).front()
             && node.is_task()
-            && node
-                .moved_up
-                .get()
-                .is_none_or(|_| self.now().since(node.since.get()) >= GRACE)
+            && (node.since.get()).is_none_or(|since| self.now().since(since) >= GRACE)
         {
             self.holds_back(lane);
             self.ping(node);
         }
     }
 
+    /// What is not stamped yet counts from now.
+    #[inline]
+    pub(super) fn time_since(&self, then: Option<Stamp>) -> Duration {
+        then.map_or(Duration::ZERO, |then| self.now().since(then))
+    }
+
     /// How long a task has left to answer.
+    #[inline]
     fn grace_left(&self, node: NodeRef) -> Option<Duration> {
         let left = || {
             node.grace()
-                .saturating_sub(self.now().since(node.since.get()))
+                .saturating_sub(self.time_since(node.since.get()))
         };
         node.is_awaited.get().then(left)
     }
 
+    #[inline]
     fn is_neglected(&self, node: NodeRef) -> bool {
         self.grace_left(node).is_some_and(|left| left.is_zero())
     }

@@ -17,8 +17,10 @@ use crate::{
         clock::{self, Stamp},
     },
     table::{
-        Queue, lock_to_wake,
-        node::{NodeRef, Pinged, State},
+        Queue,
+        line::SEARCH_DEPTH,
+        lock_to_wake,
+        node::{NodeRef, Pinged, State, Watch},
     },
     timer::Alarm,
 };
@@ -26,17 +28,23 @@ use crate::{
 /// Under Miri a thread that outlives `main` is an error, and nobody has asked for one.
 const HAS_TIMER: bool = !cfg!(miri) && !IS_BARE;
 
+impl Watch {
+    /// Whether a check is due at most `time` after `start`.
+    #[inline]
+    fn is_armed_within(&self, start: Stamp, time: Duration) -> bool {
+        let armed_after = self.armed_for.map(|due| due.since(start));
+        armed_after.is_some_and(|after| after <= time || after > LONGEST_INTERVAL)
+    }
+}
+
 impl Queue {
     fn first_sleepers(&self) -> impl Iterator<Item = NodeRef> {
-        self.line
-            .lanes()
-            .iter()
-            .filter_map(|lists| lists.asleep.first())
+        self.line.lanes().filter_map(|lists| lists.asleep.first())
     }
 
     /// Whether a ping could bring an answer.
     fn has_listeners(&self) -> bool {
-        let mut lanes = self.line.lanes().iter();
+        let mut lanes = self.line.lanes();
         let count: u32 = lanes.clone().map(|lists| lists.asleep_count).sum();
         self.line.watch.pinged != Pinged::All
             && (count > 1
@@ -48,9 +56,18 @@ impl Queue {
                 }))
     }
 
+    /// Starts the grace of the tasks whose nudge has left that to the check.
+    fn stamp_woken(&self) {
+        let lanes = self.line.lanes();
+        for node in lanes.flat_map(|lists| lists.woken.nodes().take(SEARCH_DEPTH)) {
+            node.since.update(|then| then.or(Some(self.now())));
+        }
+    }
+
     pub(super) fn time_to_check(&mut self) -> Option<Duration> {
+        self.stamp_woken();
         if self.line.watch.reasons & !self.scheduled != 0 {
-            (self.line.watch.since, self.line.watch.round) = (self.now(), 0);
+            (self.line.watch.since, self.line.watch.round) = (Some(self.now()), 0);
             self.scheduled = self.line.watch.reasons;
         }
         if !self.has_listeners() {
@@ -65,7 +82,7 @@ impl Queue {
         };
         let until = |interval: Duration| {
             let interval = interval.clamp(least, LONGEST_INTERVAL);
-            interval.saturating_sub(self.now().since(watch.since))
+            interval.saturating_sub(self.time_since(watch.since))
         };
         let grown = |first: Duration, growth: u32| {
             first.saturating_mul(growth.saturating_pow(watch.round.into()))
@@ -80,7 +97,7 @@ impl Queue {
             for_answer = for_answer.map(|time| time.max(until(GRACE)));
         }
         // Whoever is woken will settle the queue anyway.
-        if watch.reasons == 0 || self.line.lanes().iter().any(|lists| lists.woken_count > 0) {
+        if watch.reasons == 0 || self.line.lanes().any(|lists| lists.woken_count > 0) {
             return for_answer;
         }
         let recheck = (watch.reasons & RECHECK != 0).then(|| grown(FIRST_RECHECK, RECHECK_GROWTH));
@@ -95,11 +112,10 @@ impl Queue {
         let least = Duration::from_micros(if cfg!(loom) { 0 } else { 4 });
         let time = self.time_to_check()?.max(least);
         let (now, watch) = (self.now(), &mut self.line.watch);
-        let armed_in = watch.armed_for.since(now);
-        if watch.is_armed && (armed_in <= time || armed_in > LONGEST_INTERVAL) {
+        if watch.is_armed_within(now, time) {
             return None;
         }
-        (watch.is_armed, watch.armed_for) = (true, now + time);
+        (watch.armed_for, watch.is_armed_soon) = (Some(now + time), time <= GRACE);
         Some(time)
     }
 
@@ -110,14 +126,12 @@ impl Queue {
 
     /// Sees to it, as the queue is unlocked, that the next check will be made.
     #[inline]
-    pub(in crate::table) fn arrange_watch(&mut self) -> TimerWork {
+    pub(in crate::table) fn arrange_watch(&mut self) -> Option<TimerWork> {
         let watch = &self.line.watch;
         // All that is known without the clock: a check is coming by the end of its grace.
         let is_covered = |task: NodeRef| {
-            let armed_after = watch.armed_for.since(task.since.get());
-            watch.is_armed
-                && watch.executors == 0
-                && (armed_after <= GRACE || armed_after > LONGEST_INTERVAL)
+            let by_its_grace = |since| watch.is_armed_within(since, GRACE);
+            watch.executors == 0 && task.since.get().map_or(watch.is_check_near(), by_its_grace)
         };
         let is_calm = watch.reasons | watch.round == 0
             && self
@@ -126,36 +140,39 @@ impl Queue {
                 .filter(|node| node.is_awaited.get())
                 .all(is_covered);
         if self.is_empty() {
-            self.line.watch.is_armed = false;
-            TimerWork::Cancel(self.line.watch.alarm.take())
+            let alarm = self.line.watch.alarm.take();
+            self.line.watch.armed_for = None;
+            if self.line.is_vacant() {
+                self.line.watch = Watch::NEW;
+            }
+            alarm.map(TimerWork::Cancel)
         } else if is_calm {
-            TimerWork::Cancel(None)
+            None
         } else {
             self.find_watcher()
         }
     }
 
-    fn find_watcher(&mut self) -> TimerWork {
+    #[inline(never)]
+    fn find_watcher(&mut self) -> Option<TimerWork> {
         self.ping_blocked_executors();
         let has_news = self.line.watch.reasons & !self.scheduled != 0;
         if self.line.watch.round > 0 && self.line.watch.reasons == 0 {
             // The alarm may be far off, and would keep the timer thread for nothing.
-            (self.line.watch.round, self.line.watch.is_armed) = (0, false);
+            (self.line.watch.round, self.line.watch.armed_for) = (0, None);
             if let Some(alarm) = self.line.watch.alarm.take() {
-                return TimerWork::Replace(alarm);
+                return Some(TimerWork::Replace(alarm));
             }
         }
-        let Some(time) = self.take_duty() else {
-            return TimerWork::Cancel(None);
-        };
+        let time = self.take_duty()?;
         let thread = self.first_sleepers().find(|node| !node.is_task());
         if let Some(thread) = thread {
             thread.is_watching.set(true);
             self.ping(thread);
         } else if HAS_TIMER && !self.line.watch.is_untimed {
-            return TimerWork::Set(time, self.line.watch.armed_for);
+            return Some(TimerWork::Set(time, self.now() + time));
         } else {
-            (self.line.watch.is_untimed, self.line.watch.is_armed) = (true, false);
+            (self.line.watch.is_untimed, self.line.watch.armed_for) = (true, None);
             if has_news
                 || self
                     .line
@@ -165,20 +182,20 @@ impl Queue {
                 self.line.watch.pinged = self.ping_sleepers(usize::MAX, false);
             }
         }
-        TimerWork::Cancel(None)
+        None
     }
 }
 
 /// What is left for when the bucket is unlocked, since the timer allocates and starts threads.
 pub(in crate::table) enum TimerWork {
-    Cancel(Option<Alarm>),
+    Cancel(Alarm),
     /// Cancel it, and see whether an earlier one is needed.
     Replace(Alarm),
     Set(Duration, Stamp),
 }
 
 impl TimerWork {
-    #[inline]
+    #[cold]
     pub(in crate::table) fn run(self, key: Key) {
         match self {
             Self::Cancel(alarm) => drop(alarm),
@@ -194,11 +211,11 @@ fn set_alarm(key: Key, time: Duration, due: Stamp) {
     let outcome = Alarm::set(&mut alarm, clock::now() + time, checker(key));
     let mut queue = lock_to_wake(key);
     let watch = &mut queue.line.watch;
-    if watch.is_armed && watch.armed_for == due {
+    if watch.armed_for == Some(due) {
         if outcome.is_ok() {
             std::mem::swap(&mut alarm, &mut watch.alarm);
         } else {
-            (watch.is_untimed, watch.is_armed, queue.scheduled) = (true, false, 0);
+            (watch.is_untimed, watch.armed_for, queue.scheduled) = (true, None, 0);
         }
     }
 }
