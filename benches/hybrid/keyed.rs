@@ -11,6 +11,7 @@ pub fn cases(suite: &mut Suite) {
         for threads in thread_counts(&[1, 2, 8]) {
             suite
                 .case(format!("keyed/{name}/{threads}t"))
+                .target(1.0)
                 .ours(move |run| {
                     let locks = KeyedMutex::new();
                     sections(run, threads, keys, |key| {
