@@ -1,6 +1,7 @@
 //! Benchmarks of sync-hybrid, one module per construct.
 
 mod barrier;
+mod condvar;
 mod countdown;
 mod diagnostics;
 mod event;
@@ -15,6 +16,7 @@ fn main() {
     benches::main(&[
         // Each module's `cases`, in the order of the table.
         mutex::cases,
+        condvar::cases,
         semaphore::cases,
         reentrant::cases,
         keyed::cases,

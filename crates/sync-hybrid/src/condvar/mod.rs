@@ -91,6 +91,7 @@ impl Condvar {
         limit: impl Into<WaitLimit<'l>>,
     ) -> (MutexGuard<'a, T>, Result<(), WaitError>) {
         let mutex = MutexGuard::mutex_of(&guard);
+        mutex.pair_with_condvar();
         let poisoning = Poisoning::suspend(&mut guard);
         let mut notified = self.raw.notified(guard);
         let outcome = wait_queue::wait_within(&mut notified, limit);

@@ -3,6 +3,7 @@
 //! | bits of the state | meaning |
 //! |---|---|
 //! | `AWAITED` | somebody has queued in this epoch |
+//! | `CROWDED` | for how many more waits its threads count as more than the CPUs |
 //! | the rest | the epoch: how many notifications have left the queue empty, wrapping |
 //!
 //! A notification is a grant. A stray wake-up can take a waiter out of the queue for a while, where
@@ -20,7 +21,8 @@ use sync_primitives::{
 };
 
 const LANE: Lane = Lane::FIRST;
-const AWAITED: u32 = 1;
+const CROWDED: u32 = 0x7f;
+const AWAITED: u32 = 0x80;
 
 /// The messages of a grant, which no stray one is likely to have.
 const ONE: usize = 0xC04D_0001;
@@ -107,7 +109,7 @@ pub(crate) struct Notified<'a, G> {
     condvar: &'a RawCondvar,
     /// `None` once it has been released.
     pub(crate) held: Option<G>,
-    /// The state as this waiter's first attempt left it.
+    /// The epoch of this waiter's first attempt, with `AWAITED`.
     queued_in: Option<u32>,
 }
 
@@ -129,12 +131,19 @@ impl<G> Protocol for Notified<'_, G> {
         self.condvar.is_awaited()
     }
 
-    fn attempt(&mut self, _: &mut Queue, _: Turn) -> Step<WasOnlyOne> {
-        let state = self.condvar.state.load(Relaxed) | AWAITED;
-        if *self.queued_in.get_or_insert(state) != state {
+    fn attempt(&mut self, queue: &mut Queue, _: Turn) -> Step<WasOnlyOne> {
+        let state = self.condvar.state.load(Relaxed);
+        let epoch = state & !CROWDED | AWAITED;
+        if *self.queued_in.get_or_insert(epoch) != epoch {
             return Step::Done(false);
         }
-        self.condvar.state.store(state, Relaxed);
+        // Those who wait, this one, and a notifier.
+        let crowded = if LINGER.among(queue.len(LANE) + 2) == LINGER {
+            (state & CROWDED).saturating_sub(1)
+        } else {
+            CROWDED
+        };
+        self.condvar.state.store(epoch | crowded, Relaxed);
         Step::Sleep
     }
 
@@ -146,7 +155,12 @@ impl<G> Protocol for Notified<'_, G> {
     }
 
     fn linger(&self) -> Spin {
-        LINGER
+        match self.condvar.state.load(Relaxed) & CROWDED {
+            0 => LINGER,
+            // Two that spun could pass one slot of a pool to and fro, while those who hold the
+            // others waited for a processor.
+            _ => LINGER.among(usize::MAX),
+        }
     }
 
     fn accepts(&self, message: usize) -> bool {

@@ -33,6 +33,7 @@ pub struct RawCondvar(raw::RawCondvar);
 impl RawCondvar {
     /// For the holder of `mutex`. Returns whether it timed out.
     fn wait_within(&self, RawMutex(mutex): &RawMutex, limit: WaitLimit<'_>) -> bool {
+        mutex.pair_with_condvar();
         mutex.suspend(|| {
             let is_fair = false;
             let mut notified = self.0.notified(Unlock { mutex, is_fair });

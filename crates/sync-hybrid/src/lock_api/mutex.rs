@@ -75,6 +75,10 @@ impl Probed {
         self.raw.unlock();
     }
 
+    pub(super) fn pair_with_condvar(&self) {
+        self.raw.pair_with_condvar();
+    }
+
     /// For the holder. `work` must unlock, through `unlock_unrecorded`, however it ends. The mutex
     /// is then locked again, and `diagnostics` names the call that first locked it.
     pub(super) fn suspend<R>(&self, work: impl FnOnce() -> R) -> R {

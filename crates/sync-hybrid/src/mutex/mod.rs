@@ -238,6 +238,10 @@ impl<T: ?Sized> Mutex<T> {
         self.core.raw.is_locked()
     }
 
+    pub(crate) fn pair_with_condvar(&self) {
+        self.core.raw.pair_with_condvar();
+    }
+
     /// Whether a holder has panicked.
     #[must_use]
     pub fn is_poisoned(&self) -> bool {

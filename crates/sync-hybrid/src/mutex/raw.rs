@@ -19,9 +19,12 @@
 //! looks again later (see [`Queue::recheck`]). A task needs the timer for that, so a task, whose
 //! rivals are likely to be tasks, unlocks with a swap instead, and says so in `holder`.
 
+use std::cell::Cell;
+
 use sync_primitives::{
     plain_unlock,
     shim::{
+        self,
         atomic::{
             AtomicU8,
             Ordering::{AcqRel, Acquire, Relaxed, Release},
@@ -42,6 +45,11 @@ const WAKING: u8 = 2;
 const RESERVED: u8 = 4;
 
 const LANE: Lane = Lane::FIRST;
+
+shim::thread_local! {
+    // The mutex with which this thread last waited on a condition variable.
+    static PAIRED: Cell<Option<Key>> = const { Cell::new(None) };
+}
 
 pub(crate) struct RawMutex {
     holder: AtomicU8,
@@ -110,6 +118,14 @@ impl RawMutex {
         }
     }
 
+    /// This thread is about to wait on a condition variable with this mutex. So the mutex hands out
+    /// something scarce, and whoever unlocks it has often just taken that. If it then gave way to a
+    /// thread that lacks a processor, everyone would run short. So it stops auditing for threads,
+    /// which still reserve the lock themselves once they run.
+    pub(crate) fn pair_with_condvar(&self) {
+        PAIRED.with(|paired| paired.set(Some(self.key())));
+    }
+
     fn key(&self) -> Key {
         Key::of(&self.holder)
     }
@@ -169,6 +185,8 @@ impl RawMutex {
     #[inline(never)]
     fn wake_next(&self, is_audit: bool) {
         let mut queue = wait_queue::lock_to_wake(self.key());
+        let is_paired = || PAIRED.with(Cell::get) == Some(self.key());
+        let is_audit = is_audit && (!is_paired() || queue.has_task_in_front(LANE));
         let reserve = self.is_reserved() || (is_audit && queue.audit(LANE));
         if queue.woken(LANE) == 0 {
             queue.nudge(LANE);

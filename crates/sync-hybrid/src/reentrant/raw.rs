@@ -172,6 +172,7 @@ impl<'a> Level<'a> {
     /// lock protects. The argument does not outlive `wait`.
     pub(crate) unsafe fn suspend<R>(&mut self, ask: Ask, wait: impl FnOnce(Release<'_>) -> R) -> R {
         let lock = self.lock;
+        lock.mutex.pair_with_condvar();
         let _restore = Restore {
             lock,
             nested: lock.nested(),
