@@ -40,12 +40,26 @@ macro_rules! lock_basics {
             /// Whether a writer has panicked.
             #[must_use]
             pub fn is_poisoned(&self) -> bool {
-                self.raw.poison.is_set()
+                self.raw.is_poisoned()
             }
 
             /// Declares the data sound again.
             pub fn clear_poison(&self) {
-                self.raw.poison.clear();
+                self.raw.clear_poison();
+            }
+
+            /// Biases the lock towards readers now, as a long run of reads would, and returns
+            /// whether it is. It is for tests, and outside the compatibility promise.
+            #[doc(hidden)]
+            pub fn bias_now(&self) -> bool {
+                self.raw.bias_now()
+            }
+
+            /// Whether readers now take slots. It is for tests, and outside the compatibility promise.
+            #[doc(hidden)]
+            #[must_use]
+            pub fn is_biased(&self) -> bool {
+                self.raw.is_biased()
             }
 
             /// Borrows the data, poisoned or not, without locking.

@@ -43,7 +43,7 @@ impl Mode {
 /// Blocks until the caller has `raw` in `mode`.
 #[inline(always)]
 pub(crate) fn lock_raw(raw: &RawRwLock, mode: Mode, ask: Ask) {
-    ask.wait_or(|| raw.acquire(mode), || raw.lock(mode));
+    ask.wait_or(|| raw.acquire(mode), #[inline(always)] || raw.lock(mode));
 }
 
 /// The mode of a [`Hold`].
@@ -98,7 +98,7 @@ impl Access for Writing {
 
     #[inline]
     fn end(&self, raw: &RawRwLock, keep: Option<Mode>) {
-        raw.poison.leave(self.0);
+        raw.poison_if_panicking(self.0);
         raw.unlock_write(keep);
     }
 }

@@ -68,6 +68,13 @@ impl RawRwLock {
         self.raw.join_readers().then(|| ask.hold()).is_some()
     }
 
+    /// Whether readers now take slots. It is for tests, and outside the compatibility promise.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn is_biased(&self) -> bool {
+        self.raw.is_biased()
+    }
+
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn ask(&self, mode: Mode) -> Ask {

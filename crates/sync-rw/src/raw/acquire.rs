@@ -9,6 +9,7 @@ use sync_primitives::{
 
 use super::{
     Mode, RawRwLock,
+    bias::{self, Lease},
     state::{
         self, READERS, UPGRADE, WRITERS,
         holders::{FREE, FULL, ONE_READER, WRITER},
@@ -62,25 +63,94 @@ impl<'a> Acquire<'a> {
     }
 }
 
+/// How the few instructions that are compiled into a caller can end, other than with the lock and
+/// nothing left to do. All of these share one call, so that the caller stays small.
+#[derive(Clone, Copy)]
+pub(super) enum Detour {
+    /// The lock is held in a way that keeps this mode out. For a writer that may be the bias.
+    Held,
+    /// Waiters may have a say.
+    Awaited,
+    /// The count has no room for the reader that it now includes.
+    Overflow,
+    /// The reader is in, and its read is a sample.
+    Sample,
+    SlotFull,
+    /// The reader has claimed its slot for this lease, but the lock is no longer open under it.
+    Revoked(Lease),
+}
+
 impl RawRwLock {
     /// The blocking form, of which only the first try in the one mode is compiled into the caller.
     #[inline(always)]
     pub(crate) fn lock(&self, mode: Mode) {
-        if !self.acquire(mode).try_once() {
-            self.lock_contended(mode);
+        if let Err(detour) = self.try_quickly(mode, Turn::NEWCOMER) {
+            self.lock_slowly(mode, detour);
         }
     }
 
     #[cold]
-    fn lock_contended(&self, mode: Mode) {
-        wait_queue::wait(self.acquire(mode));
+    #[inline(never)]
+    fn lock_slowly(&self, mode: Mode, detour: Detour) {
+        if !self.try_slowly(mode, Turn::NEWCOMER, detour) {
+            wait_queue::wait(self.acquire(mode));
+        }
     }
 
-    /// Reads if somebody is reading. Like a nudged reader, it stands back for no waiter.
+    /// Reads if somebody may be reading. Like a nudged reader, it stands back for no waiter.
     #[cfg(all(feature = "lock_api", not(loom)))]
     #[inline]
     pub(crate) fn join_readers(&self) -> bool {
-        self.is_locked() && !self.is_full() && self.enter(Mode::Read, Turn::NEWCOMER, 0)
+        (self.is_biased() && self.acquire(Mode::Read).try_once())
+            || (self.holders() != FREE && !self.is_full() && self.enter(Mode::Read, Turn::NEWCOMER, 0))
+    }
+
+    #[inline(always)]
+    fn try_quickly(&self, mode: Mode, turn: Turn) -> Result<(), Detour> {
+        if mode == Mode::Read && let Some(lease) = self.open_lease() {
+            return self.enter_slot(lease, turn);
+        }
+        self.try_in_word(mode, turn)
+    }
+
+    #[inline(always)]
+    fn try_in_word(&self, mode: Mode, turn: Turn) -> Result<(), Detour> {
+        let has_entered = match mode {
+            _ if self.waiters() & mode.bars(false) != 0 => return Err(Detour::Awaited),
+            Mode::Read => return self.enter_as_reader(),
+            Mode::Write => self.enter_as_writer(turn),
+            Mode::Upgradable | Mode::Upgrade => self.enter(mode, turn, 0),
+        };
+        if has_entered { Ok(()) } else { Err(Detour::Held) }
+    }
+
+    /// The rest of a newcomer's attempt.
+    #[cold]
+    #[inline(never)]
+    fn try_slowly(&self, mode: Mode, turn: Turn, detour: Detour) -> bool {
+        let next = match detour {
+            // It looks again even if it finds no bias, which may just have ended.
+            Detour::Held | Detour::Awaited if mode.is_exclusive() => {
+                self.revoke();
+                return self.barge(mode, turn);
+            }
+            Detour::Held => return false,
+            Detour::Awaited => return self.barge(mode, turn),
+            Detour::Overflow => overflow(),
+            Detour::Sample => {
+                self.sample();
+                return true;
+            }
+            Detour::SlotFull => {
+                self.change_rows_if_shared();
+                self.try_in_word(mode, turn)
+            }
+            Detour::Revoked(lease) => {
+                self.withdraw(lease);
+                self.try_in_word(mode, turn)
+            }
+        };
+        next.map_or_else(|detour| self.try_slowly(mode, turn, detour), |()| true)
     }
 
     /// Takes the lock if its holders allow it, and `waiters` does.
@@ -96,17 +166,17 @@ impl RawRwLock {
             .is_ok()
     }
 
-    #[inline]
-    fn enter_as_reader(&self) -> bool {
+    #[inline(always)]
+    fn enter_as_reader(&self) -> Result<(), Detour> {
         // Acquire: as in `enter`.
         let holders = self.holders.fetch_add(ONE_READER, Ordering::Acquire);
-        if holders & (WRITER | FULL) == 0 {
-            return true;
+        if holders & (WRITER | FULL) != 0 {
+            Err(if holders & WRITER == 0 { Detour::Overflow } else { Detour::Held })
+        } else if bias::is_sample() {
+            Err(Detour::Sample)
+        } else {
+            Ok(())
         }
-        if holders & WRITER == 0 {
-            overflow();
-        }
-        false
     }
 
     #[inline]
@@ -148,6 +218,9 @@ impl RawRwLock {
                 return Some(true);
             }
             looks += 1;
+            if mode.is_exclusive() && self.is_biased() {
+                self.revoke();
+            }
             if mode.is_exclusive()
                 && looks > LOOKS_BEFORE_ASKING
                 && waiters & WRITER_SPINS == 0
@@ -190,13 +263,10 @@ impl Protocol for Acquire<'_> {
     #[inline(always)]
     fn try_now(&mut self, turn: Turn) -> Option<()> {
         let (lock, mode) = (self.lock, self.mode);
-        let has_entered = match mode {
-            _ if lock.waiters() & mode.bars(false) != 0 => lock.barge(mode, turn),
-            Mode::Read => lock.enter_as_reader(),
-            Mode::Write => lock.enter_as_writer(turn),
-            Mode::Upgradable | Mode::Upgrade => lock.enter(mode, turn, 0),
-        };
-        has_entered.then_some(())
+        match lock.try_quickly(mode, turn) {
+            Ok(()) => Some(()),
+            Err(detour) => lock.try_slowly(mode, turn, detour).then_some(()),
+        }
     }
 
     fn spin(&mut self, turn: Turn) -> Option<()> {
@@ -229,6 +299,10 @@ impl Protocol for Acquire<'_> {
         } else {
             state::summarize(queue, lock.waiters())
         };
+        if mode.is_exclusive() && lock.has_lease() {
+            // `settle` follows, and wakes whoever this frees the lock for.
+            lock.drain(queue);
+        }
         if lock.enter(mode, turn, waiters) {
             self.end = if turn.has_priority() {
                 End::Served

@@ -1,17 +1,20 @@
 //! The reader-writer algorithm, apart from the data that it guards.
 //!
-//! The state is one word in two halves, both described in [`state`]: `holders` is the lock itself,
-//! and `waiters` sums up the queue. Since they are separate atomics, a reader enters by one addition
+//! The state is one word in three parts. `holders` is the lock itself, and `waiters` sums up the
+//! queue; [`state`] describes both. Since they are separate atomics, a reader enters by one addition
 //! that never has to be retried or undone, and a writing thread leaves by a plain store, as the
-//! mutex does (see [`Queue::recheck`]).
+//! mutex does (see [`Queue::recheck`]). The third says whether readers may go round the word
+//! altogether, which is the subject of [`bias`].
 //!
 //! Who goes next is decided in [`phases`].
 
 mod acquire;
+mod bias;
 mod phases;
 mod state;
 
 pub(crate) use acquire::Acquire;
+use bias::AtomicBias;
 pub(crate) use state::{MAX_READERS, Mode};
 use state::{
     holders::{FREE, ONE_READER, UPGRADABLE, WRITER, WRITER_PLAIN},
@@ -19,11 +22,11 @@ use state::{
 };
 use sync_primitives::{
     plain_unlock,
-    poison::{Poison, Refusal},
+    poison::{Refusal, or_refuse, screen},
     shim::{
         atomic::{
             AtomicU16, AtomicU32,
-            Ordering::{AcqRel, Relaxed, Release},
+            Ordering::{self, AcqRel, Relaxed, Release},
         },
         const_fn,
     },
@@ -36,14 +39,14 @@ pub(crate) struct RawRwLock {
     holders: AtomicU32,
     /// Always `Relaxed`: `settle` says what makes a leaving holder see it. Elsewhere it is a hint.
     waiters: AtomicU16,
-    /// Not the algorithm's concern. It is here because it fits in the word.
-    pub(crate) poison: Poison,
+    /// It also marks poison, since a poisoned lock is never biased.
+    bias: AtomicBias,
 }
 
 impl RawRwLock {
     const_fn! {
         pub(crate) const fn new() -> Self {
-            Self { holders: AtomicU32::new(FREE), waiters: AtomicU16::new(0), poison: Poison::new() }
+            Self { holders: AtomicU32::new(FREE), waiters: AtomicU16::new(0), bias: AtomicBias::new() }
         }
     }
 
@@ -55,15 +58,14 @@ impl RawRwLock {
 
     #[inline]
     pub(crate) fn unlock_read(&self) {
-        // Release: pairs with the exchanges in `Acquire`. Acquire: with the one in `settle`.
-        let holders = self.holders.fetch_sub(ONE_READER, AcqRel) - ONE_READER;
+        // Acquire: pairs with the store in `open`.
+        let bias = self.bias.load(Ordering::Acquire);
+        if bias.has_lease() {
+            return self.unlock_biased(bias);
+        }
+        let holders = self.leave_count();
         if self.has_waiters() {
-            let duties = if holders < ONE_READER {
-                WAKE_EXCLUSIVE
-            } else {
-                0
-            };
-            self.after_release(holders, duties, false);
+            self.after_read(holders);
         }
     }
 
@@ -71,7 +73,7 @@ impl RawRwLock {
     #[inline]
     pub(crate) fn unlock_upgradable(&self, keep_read: bool) {
         let change = (u32::from(keep_read) * ONE_READER).wrapping_sub(UPGRADABLE);
-        // As in `unlock_read`.
+        // As in `leave_count`.
         let holders = self.holders.fetch_add(change, AcqRel).wrapping_add(change);
         if self.has_waiters() {
             self.after_release(holders, WAKE_ANY, false);
@@ -81,6 +83,7 @@ impl RawRwLock {
     /// Gives up a write hold, and keeps a shared one in its place if asked to.
     #[inline]
     pub(crate) fn unlock_write(&self, keep: Option<Mode>) {
+        self.note_write();
         let holders = match keep {
             None => FREE,
             Some(Mode::Read) => ONE_READER,
@@ -96,7 +99,7 @@ impl RawRwLock {
             self.holders.swap(holders, Release);
             plain_unlock::after_store();
         } else {
-            // As in `unlock_read`.
+            // As in `leave_count`.
             self.holders.swap(holders, AcqRel);
         }
         if self.has_waiters() {
@@ -121,54 +124,49 @@ impl RawRwLock {
         }
     }
 
-    /// Adds a read hold to the caller's own.
-    pub(crate) fn duplicate_read(&self) {
-        // Relaxed, with no partner: the caller's own hold orders what this one covers.
-        self.holders.fetch_add(ONE_READER, Relaxed);
-    }
-
-    /// Gives up a read hold under the queue lock. The caller goes on to settle the queue.
-    pub(crate) fn unlock_read_quietly(&self, _locked: &Queue) {
-        // Release: pairs with the exchanges in `Acquire`.
-        self.holders.fetch_sub(ONE_READER, Release);
-    }
-
-    /// Wakes whoever can go on after `unlock_read_quietly`.
-    pub(crate) fn settle_if_queued(&self, queue: &mut Queue) {
-        if self.has_waiters() {
-            self.settle(queue, self.waiters());
-        }
-    }
-
-    pub(crate) fn lock_queue(&self) -> Queue {
+    fn lock_queue(&self) -> Queue {
         wait_queue::lock_to_wake(self.key())
     }
 
     /// Whether nobody waits or spins for the lock. It is exact as to waiters under the queue lock.
-    pub(crate) fn is_calm(&self) -> bool {
+    fn is_calm(&self) -> bool {
         self.waiters() == 0
     }
 
     /// Whether one more read would be refused.
     pub(crate) fn is_full(&self) -> bool {
-        state::reader_count(self.holders()) >= MAX_READERS
+        // The share of the slots makes the count too large, never too small.
+        self.holders() / ONE_READER >= MAX_READERS && state::reader_count(self.true_holders()) >= MAX_READERS
     }
 
     /// Why a caller that has just entered in `mode` must leave again.
     #[inline]
-    pub(crate) fn refusal(
-        &self,
-        mode: Mode,
-        poisoned: &'static Refusal,
-    ) -> Option<&'static Refusal> {
-        if mode == Mode::Read && self.holders() / ONE_READER > MAX_READERS {
+    pub(crate) fn refusal(&self, mode: Mode, poisoned: &'static Refusal) -> Option<&'static Refusal> {
+        match mode {
+            Mode::Read if self.holders() / ONE_READER > MAX_READERS || self.is_poisoned() => self.refusal_to_read(poisoned),
+            Mode::Read => None,
+            _ => self.is_poisoned().then_some(poisoned),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn refusal_to_read(&self, poisoned: &'static Refusal) -> Option<&'static Refusal> {
+        if state::reader_count(self.true_holders()) > MAX_READERS {
             return Some(&Refusal::TooManyReaders(MAX_READERS));
         }
-        self.poison.refusal(poisoned)
+        self.is_poisoned().then_some(poisoned)
+    }
+
+    /// Passes `guard` through, or drops it and panics if the lock is poisoned.
+    #[inline]
+    #[track_caller]
+    pub(crate) fn unpoisoned<G>(&self, guard: G, poisoned: &'static Refusal) -> G {
+        or_refuse(screen(guard, |_| self.is_poisoned().then_some(poisoned)))
     }
 
     pub(crate) fn is_locked(&self) -> bool {
-        self.holders() != FREE
+        self.true_holders() != FREE
     }
 
     pub(crate) fn is_write_locked(&self) -> bool {
@@ -177,7 +175,7 @@ impl RawRwLock {
 
     /// Plain and upgradable readers.
     pub(crate) fn reader_count(&self) -> usize {
-        let holders = self.holders();
+        let holders = self.true_holders();
         state::reader_count(holders) as usize + usize::from(holders & UPGRADABLE != 0)
     }
 
@@ -221,6 +219,26 @@ impl RawRwLock {
         self.waiters() & QUEUED != 0
     }
 
+    /// Takes one reader off the count, and returns the holders that are left.
+    #[inline]
+    fn leave_count(&self) -> u32 {
+        // Release: pairs with the exchanges in `Acquire` and `drain`. Acquire: with those in
+        // `settle` and `drain`.
+        self.holders.fetch_sub(ONE_READER, AcqRel) - ONE_READER
+    }
+
+    #[cold]
+    fn after_read(&self, holders: u32) {
+        self.wake_after_read(self.holders_after_read(holders));
+    }
+
+    fn wake_after_read(&self, holders: u32) {
+        if self.has_waiters() {
+            let is_last = holders < ONE_READER;
+            self.after_release(holders, if is_last { WAKE_EXCLUSIVE } else { 0 }, false);
+        }
+    }
+
     /// `holders` is what the release left, and `duties` the flags that concern it.
     #[cold]
     fn after_release(&self, holders: u32, duties: u16, ends_write: bool) {
@@ -255,6 +273,10 @@ impl RawRwLock {
     /// on a writer that may not see the record.
     fn settle(&self, queue: &mut Queue, claims: u16) -> bool {
         let waiters = self.record(queue, claims);
+        // After the record, which a reader that is missing from the sum then sees as it leaves.
+        if self.has_lease() && state::has_exclusive(queue) && self.drain(queue).may_leave_unseen {
+            queue.recheck();
+        }
         if waiters & WAKE_ANY == 0 {
             return false;
         }

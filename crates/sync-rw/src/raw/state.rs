@@ -1,4 +1,4 @@
-//! The two halves of the lock's word, and what they allow.
+//! The holders and the waiters in the lock's word, and what they allow.
 
 use sync_primitives::{
     plain_unlock,
@@ -149,6 +149,11 @@ pub(super) fn reader_count(holders: u32) -> u32 {
     } else {
         0
     }
+}
+
+/// Whether a writer or an upgrade waits.
+pub(super) fn has_exclusive(queue: &Queue) -> bool {
+    queue.len(WRITERS) + queue.len(UPGRADE) > 0
 }
 
 pub(super) fn is_anyone_woken(queue: &Queue) -> bool {

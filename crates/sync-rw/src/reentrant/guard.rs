@@ -208,7 +208,7 @@ impl<T: ?Sized> Drop for ReentrantUpgradableReadGuard<'_, T> {
 impl<T: ?Sized> Drop for ReentrantWriteGuard<'_, T> {
     #[inline]
     fn drop(&mut self) {
-        self.0.lock.raw.poison.leave(self.1);
+        self.0.lock.raw.poison_if_panicking(self.1);
         self.0.held.end();
         self.0.lock.leave(Level::Write);
     }

@@ -213,7 +213,11 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     #[track_caller]
     fn try_enter(&self, level: Level) -> Option<Nested<'_, T>> {
         let ask = self.ask(mode_of(level));
-        let is_held = self.wait_for(level).is_none_or(Acquire::try_once);
+        let is_held = self.wait_for(level).is_none_or(|wait| match wait.mode {
+            // As in `enter_after`: ending the lock's bias may call wakers.
+            Mode::Upgrade => wait_queue::defer_task_wakers(|| wait.try_once()),
+            _ => wait.try_once(),
+        });
         // SAFETY: only if the raw lock is now held at `level` or above.
         is_held.then(|| unsafe { Nested::new(self, level, ask) })
     }
@@ -308,9 +312,7 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     #[inline]
     #[track_caller]
     fn unpoisoned<G>(&self, guard: G) -> G {
-        self.raw
-            .poison
-            .check(guard, const { &refusal("ReentrantRwLock") })
+        self.raw.unpoisoned(guard, const { &refusal("ReentrantRwLock") })
     }
 
     fn peek(&self) -> Option<ReentrantReadGuard<'_, T>> {

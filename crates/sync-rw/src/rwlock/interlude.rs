@@ -28,7 +28,7 @@ fn unlocked<T: ?Sized, A: Access, R>(
     work: impl FnOnce() -> R,
 ) -> R {
     let (raw, ask) = (&hold.lock.raw, hold.lock.ask(A::MODE));
-    let was_poisoned = raw.poison.is_set();
+    let was_poisoned = raw.is_poisoned();
     mem::replace(&mut hold.held, Held::NONE).end();
     let unlock_and_work = || {
         if is_fair {
@@ -43,7 +43,7 @@ fn unlocked<T: ?Sized, A: Access, R>(
     });
     match was_poisoned {
         true => result,
-        false => raw.poison.check(result, REFUSAL),
+        false => raw.unpoisoned(result, REFUSAL),
     }
 }
 

@@ -1,21 +1,15 @@
 //! The reader-writer lock whose readers share no cache line.
 
-mod slots;
-mod waits;
-
-use slots::{Slot, Slots};
 use sync_primitives::{
     WaitError, WaitLimit,
-    hooks::{Ask, Held, Kind, Probe},
-    poison::{Refusal, Screened, or_refuse, refusing, screen},
+    hooks::{Kind, Probe},
+    poison::{Refusal, refusing},
     shim::{UnsafeCell, const_fn},
-    wait_queue::{Protocol, Turn},
 };
-use waits::Enter;
 
 use crate::{
     common::{deref_guard, holding_guard, lock_basics},
-    hold::{Hold, Writing, refusal},
+    hold::{Hold, Reading, Writing, refusal},
     raw::{Mode, RawRwLock},
 };
 
@@ -51,7 +45,6 @@ const REFUSAL: &Refusal = &refusal("ReadMostlyLock");
 pub struct ReadMostlyLock<T: ?Sized> {
     raw: RawRwLock,
     probe: Probe,
-    slots: Slots,
     value: UnsafeCell<T>,
 }
 
@@ -63,14 +56,14 @@ impl<T> ReadMostlyLock<T> {
         #[cfg_attr(feature = "diagnostics", track_caller)]
         pub const fn new(value: T) -> Self {
             let probe = Probe::new(Kind::ReadMostlyLock);
-            Self { raw: RawRwLock::new(), probe, slots: Slots::new(), value: UnsafeCell::new(value) }
+            Self { raw: RawRwLock::new(), probe, value: UnsafeCell::new(value) }
         }
     }
 }
 
-/// The four ways to take the lock in one mode. `$finish` makes the guard.
+/// The four ways to take the lock in one mode.
 macro_rules! forms {
-    ($writes:literal, $finish:ident, $guard:ident, $what:literal, $block:ident, $try:ident, $within:ident, $async:ident) => {
+    ($mode:ident, $guard:ident, $what:literal, $block:ident, $try:ident, $within:ident, $async:ident) => {
         #[doc = concat!("Blocks until this caller ", $what, ".")]
         ///
         /// # Panics
@@ -79,8 +72,7 @@ macro_rules! forms {
         #[inline]
         #[track_caller]
         pub fn $block(&self) -> $guard<'_, T> {
-            let ask = self.ask_to::<$writes>();
-            or_refuse(self.$finish(ask.wait(self.enter::<$writes>()), ask.hold()).screened())
+            $guard(Hold::take(self, self.ask(Mode::$mode)).unpoisoned(REFUSAL))
         }
 
         #[doc = concat!("As [`", stringify!($block), "`](Self::", stringify!($block), "), if that takes no waiting.")]
@@ -88,8 +80,7 @@ macro_rules! forms {
         #[must_use]
         #[track_caller]
         pub fn $try(&self) -> Option<$guard<'_, T>> {
-            let slot = self.enter::<$writes>().try_now(Turn::NEWCOMER)?;
-            Some(or_refuse(self.$finish(slot, self.ask_to::<$writes>().hold()).screened()))
+            Some($guard(Hold::try_take(self, self.ask(Mode::$mode))?.unpoisoned(REFUSAL)))
         }
 
         #[doc = concat!("Blocks until this caller ", $what, ".")]
@@ -100,26 +91,24 @@ macro_rules! forms {
         #[inline]
         #[track_caller]
         pub fn $within<'a>(&self, limit: impl Into<WaitLimit<'a>>) -> Result<$guard<'_, T>, WaitError> {
-            let ask = self.ask_to::<$writes>();
-            let slot = ask.wait_within(self.enter::<$writes>(), limit)?;
-            Ok(or_refuse(self.$finish(slot, ask.hold()).screened()))
+            Ok($guard(Hold::take_within(self, self.ask(Mode::$mode), limit.into())?.unpoisoned(REFUSAL)))
         }
 
         #[doc = concat!("Completes when this task ", $what, ". Dropping the future takes nothing.")]
         #[inline]
         #[cfg_attr(feature = "diagnostics", track_caller)]
         pub fn $async(&self) -> impl Future<Output = $guard<'_, T>> {
-            let wait = self.ask_to::<$writes>().wait_async(self.enter::<$writes>());
-            let wait = wait.then(move |(slot, ask)| self.$finish(slot, ask.hold()));
-            refusing(wait, $guard::screened)
+            let wait = self.ask(Mode::$mode).wait_async(self.raw.acquire(Mode::$mode));
+            // SAFETY: the wait has taken the lock in the guard's mode.
+            let wait = wait.then(move |((), ask)| unsafe { Hold::new(self, ask.hold()) });
+            refusing(wait, |hold| hold.screened(REFUSAL).map($guard))
         }
     };
 }
 
 impl<T: ?Sized> ReadMostlyLock<T> {
     forms!(
-        false,
-        reading,
+        Read,
         ReadMostlyReadGuard,
         "may read",
         read,
@@ -128,8 +117,7 @@ impl<T: ?Sized> ReadMostlyLock<T> {
         read_async
     );
     forms!(
-        true,
-        writing,
+        Write,
         ReadMostlyWriteGuard,
         "has the lock to itself",
         write,
@@ -141,40 +129,11 @@ impl<T: ?Sized> ReadMostlyLock<T> {
     /// As [`write`](Self::write), but also when the lock is poisoned.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn write_ignoring_poison(&self) -> ReadMostlyWriteGuard<'_, T> {
-        let ask = self.ask(Mode::Write);
-        self.writing(ask.wait(self.enter::<true>()), ask.hold())
-    }
-
-    #[inline]
-    #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn ask_to<const WRITES: bool>(&self) -> Ask {
-        self.ask(if WRITES { Mode::Write } else { Mode::Read })
-    }
-
-    #[inline]
-    fn enter<const WRITES: bool>(&self) -> Enter<'_, WRITES> {
-        Enter::new(&self.raw, &self.slots)
-    }
-
-    /// Called only with the output of a wait to read.
-    #[inline]
-    fn reading<'a>(&'a self, slot: Option<&'a Slot>, held: Held) -> ReadMostlyReadGuard<'a, T> {
-        ReadMostlyReadGuard {
-            lock: self,
-            slot,
-            held,
-        }
-    }
-
-    /// Called only with the output of a wait to write.
-    #[inline]
-    fn writing(&self, _: Option<&Slot>, held: Held) -> ReadMostlyWriteGuard<'_, T> {
-        // SAFETY: the wait has taken the raw lock, which it could not while a slot was in use.
-        ReadMostlyWriteGuard(unsafe { Hold::new(self, held) })
+        ReadMostlyWriteGuard(Hold::take(self, self.ask(Mode::Write)))
     }
 
     fn peek(&self) -> Option<ReadMostlyReadGuard<'_, T>> {
-        Some(self.reading(self.enter::<false>().try_now(Turn::NEWCOMER)?, Held::NONE))
+        Hold::try_take(self, self.ask(Mode::Read)).map(ReadMostlyReadGuard)
     }
 }
 
@@ -188,38 +147,12 @@ impl<T: ?Sized> ReadMostlyLock<T> {
 /// ```
 #[must_use = "the lock is released as soon as the guard is dropped"]
 #[clippy::has_significant_drop]
-pub struct ReadMostlyReadGuard<'a, T: ?Sized> {
-    lock: &'a ReadMostlyLock<T>,
-    /// Without one, it holds the raw lock.
-    slot: Option<&'a Slot>,
-    held: Held,
-}
+pub struct ReadMostlyReadGuard<'a, T: ?Sized>(Hold<&'a ReadMostlyLock<T>, Reading>);
 
 // SAFETY: it is a `&T`, and any thread may unlock.
 unsafe impl<T: ?Sized + Sync> Send for ReadMostlyReadGuard<'_, T> {}
 // SAFETY: it is a `&T`.
 unsafe impl<T: ?Sized + Sync> Sync for ReadMostlyReadGuard<'_, T> {}
-
-impl<T: ?Sized> ReadMostlyReadGuard<'_, T> {
-    #[inline]
-    fn screened(self) -> Screened<Self> {
-        screen(self, |guard| match guard.slot {
-            Some(_) => guard.lock.raw.poison.refusal(REFUSAL),
-            None => guard.lock.raw.refusal(Mode::Read, REFUSAL),
-        })
-    }
-}
-
-impl<T: ?Sized> Drop for ReadMostlyReadGuard<'_, T> {
-    #[inline]
-    fn drop(&mut self) {
-        self.held.end();
-        match self.slot {
-            Some(slot) => self.lock.slots.leave(slot, &self.lock.raw),
-            None => self.lock.raw.unlock_read(),
-        }
-    }
-}
 
 /// Has a [`ReadMostlyLock`] to itself until it is dropped, on whichever thread.
 ///
@@ -236,18 +169,11 @@ pub struct ReadMostlyWriteGuard<'a, T: ?Sized>(Hold<&'a ReadMostlyLock<T>, Writi
 impl<'a, T: ?Sized> ReadMostlyWriteGuard<'a, T> {
     /// Becomes a reader, with no writer in between, and admits the waiting readers.
     pub fn downgrade(self) -> ReadMostlyReadGuard<'a, T> {
-        let (lock, held) = (self.0.lock, self.0.held);
-        // SAFETY: reading is weaker than writing. The guard below takes over the read hold.
-        std::mem::forget(unsafe { self.0.downgrade::<crate::hold::Reading>() });
-        lock.reading(None, held)
-    }
-
-    #[inline]
-    fn screened(self) -> Screened<Self> {
-        self.0.screened(REFUSAL).map(Self)
+        // SAFETY: reading is weaker than writing.
+        ReadMostlyReadGuard(unsafe { self.0.downgrade() })
     }
 }
 
-deref_guard!([T: ?Sized] ReadMostlyReadGuard<'_, T> => T, lock.value);
+deref_guard!([T: ?Sized] ReadMostlyReadGuard<'_, T> => T, 0.lock.value);
 deref_guard!(mut [T: ?Sized] ReadMostlyWriteGuard<'_, T> => T, 0.lock.value);
 holding_guard!([T: ?Sized] ReadMostlyWriteGuard<'_, T> => T);

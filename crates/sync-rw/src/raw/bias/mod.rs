@@ -1,0 +1,333 @@
+//! The reader bias: while a lock is read much and written little, its readers leave its word alone.
+//!
+//! A reader then fills a [slot](slots) on a cache line of its own thread's, by one exchange, and
+//! empties it by a plain store. The slots together have a `SHARE` in the lock's count of readers, so
+//! a writer is an ordinary writer that waits for readers, and holds nothing while it does.
+//!
+//! | phase | its number | readers come and go by | the share | ends when |
+//! |---|---|---|---|---|
+//! | closed | the [credit] | the count | none | a sampled read finds enough credit, and nobody waiting |
+//! | open | the [lease](leases) | slots, or else the count | held | a writer comes, or somebody counts the readers |
+//! | draining | the lease | the count | held | nobody reads, or a sampled read finds nobody waiting |
+//! | poisoned | | the count | none | the poison is cleared |
+//!
+//! A lock opens and drains only under its queue lock, so it is never open while a writer is queued.
+//!
+//! # Leaving without a token
+//!
+//! An unlock is not told how its hold came in, and may run on another thread. It need not be, since
+//! read holds are interchangeable: it empties its own thread's slot if that is full for this lock,
+//! and otherwise takes one off the count, which the share keeps from running out. So always
+//!
+//! ```text
+//! readers = count - SHARE + full slots
+//! ```
+//!
+//! No slot is filled while the lock drains. Once the sum is nought nobody is left to empty one
+//! either, so whoever finds that empties them all, and gives up the share as a last reader would.
+
+mod credit;
+mod leases;
+mod slots;
+mod word;
+
+use slots::{Census, Exit, ROWS, Slot};
+use sync_primitives::{
+    plain_unlock,
+    poison::Entry,
+    shim::atomic::{
+        Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst},
+        fence,
+    },
+    wait_queue::{Queue, Turn},
+};
+pub(super) use credit::is_sample;
+pub(super) use word::{AtomicBias, Lease};
+use word::Bias;
+
+use super::{
+    Mode, RawRwLock,
+    acquire::Detour,
+    state::{self, holders::ONE_READER},
+};
+
+/// A count above this may include the share, and one that includes it is always above this.
+const MOST_IN_SLOTS: u32 = ROWS as u32;
+const SHARE: u32 = 2 * MOST_IN_SLOTS + 1;
+
+/// Declares an array, or a static one, which under loom is made anew for each run of a model.
+macro_rules! table {
+    ($(#[$attr:meta])* static $name:ident: [$type:ty; $len:expr] = $each:expr;) => {
+        #[cfg(not(loom))]
+        $(#[$attr])* static $name: [$type; $len] = table!([$each; $len]);
+        #[cfg(loom)]
+        loom::lazy_static!(static ref $name: [$type; $len] = table!([$each; $len]););
+    };
+    ([$each:expr; $len:expr]) => {
+        cfg_select! {
+            loom => std::array::from_fn(|_| $each),
+            _ => [const { $each }; $len],
+        }
+    };
+}
+use table;
+
+/// What comes of [`RawRwLock::drain`].
+#[derive(Clone, Copy)]
+pub(super) struct Drained {
+    /// The holders, with every reader in the count and without the share.
+    pub(super) holders: u32,
+    /// The caller has given up the share, and must wake whoever can go on.
+    has_closed: bool,
+    /// A reader may leave its slot without seeing that it should report.
+    pub(super) may_leave_unseen: bool,
+}
+
+impl RawRwLock {
+    #[inline(always)]
+    pub(super) fn open_lease(&self) -> Option<Lease> {
+        // Relaxed, with no partner: a hint, since `enter_slot` looks again.
+        self.bias.load(Relaxed).open_lease()
+    }
+
+    /// Reads by a slot, on a lock that was seen to be open under `lease`.
+    #[inline(always)]
+    pub(super) fn enter_slot(&self, lease: Lease, turn: Turn) -> Result<(), Detour> {
+        let is_plain = plain_unlock::IS_USED && !turn.is_task();
+        let (slot, exit) = (Slot::of(lease), if is_plain { Exit::Plain } else { Exit::Fenced });
+        if !slot.claim(self.address(), exit) {
+            return Err(Detour::SlotFull);
+        }
+        // SeqCst: with `claim`, pairs with the fence in `drain`: either that sees the slot full, or
+        // this sees the phase change. It also acquires the store in `open`.
+        if self.bias.load(SeqCst) != Bias::open(lease) {
+            return Err(Detour::Revoked(lease));
+        }
+        slot.confirm(exit);
+        Ok(())
+    }
+
+    /// Takes back the claim that `enter_slot` has just left, which a writer may have counted.
+    pub(super) fn withdraw(&self, lease: Lease) {
+        Slot::of(lease).empty(Exit::Fenced);
+        self.revoke();
+    }
+
+    pub(super) fn change_rows_if_shared(&self) {
+        if let Some(lease) = self.open_lease() {
+            Slot::of(lease).change_rows_if_shared();
+        }
+    }
+
+    /// Gives up a read hold on a lock that was seen to have a lease.
+    #[inline(always)]
+    pub(super) fn unlock_biased(&self, bias: Bias) {
+        if !self.leave_slot(bias, Exit::Plain) {
+            self.unlock_biased_slowly(bias);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn unlock_biased_slowly(&self, bias: Bias) {
+        if !self.leave_slot(bias, Exit::Fenced) {
+            self.after_read(self.leave_count());
+        }
+    }
+
+    #[inline(always)]
+    fn leave_slot(&self, bias: Bias, exit: Exit) -> bool {
+        let Some(slot) = bias.open_lease().map(Slot::of) else { return false };
+        if !slot.is_held(exit) {
+            return false;
+        }
+        slot.empty(exit);
+        // Relaxed: a writer that is missed here sees the slot empty, at once or when it rechecks.
+        if self.bias.load(Relaxed) != bias {
+            self.revoke();
+        }
+        true
+    }
+
+    /// What a reader has left behind, given the `holders` that it left in the word.
+    ///
+    /// It drains the lock if it may have been the last. It also does if a slot has outlived its
+    /// reader, which would otherwise be full until the next write.
+    pub(super) fn holders_after_read(&self, holders: u32) -> u32 {
+        // Relaxed: a reader that left after the exchange in `drain` has acquired the phase, and one
+        // that left before it is not in its sum.
+        let (bias, count) = (self.bias.load(Relaxed), state::reader_count(holders));
+        if bias.has_lease() && count + u32::from(bias.is_open()) <= SHARE {
+            let drained = self.drain(&self.lock_queue());
+            if drained.has_closed {
+                return drained.holders;
+            }
+        }
+        holders
+    }
+
+    /// Whether the share may be all that keeps a writer out.
+    #[inline]
+    pub(super) fn has_lease(&self) -> bool {
+        // Acquire: pairs with the closing in `drain`, so that a writer then finds the share gone.
+        self.bias.load(Acquire).has_lease()
+    }
+
+    /// Turns new readers away from the slots, and closes the lock if nobody reads.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn revoke(&self) {
+        if self.has_lease() {
+            self.drain_and_wake();
+        }
+    }
+
+    /// The holders, with every reader in the count. Only draining holds the slots still for that.
+    pub(super) fn true_holders(&self) -> u32 {
+        let holders = self.holders();
+        if state::reader_count(holders) <= MOST_IN_SLOTS {
+            holders
+        } else {
+            self.drain_and_wake()
+        }
+    }
+
+    #[cold]
+    fn drain_and_wake(&self) -> u32 {
+        let drained = self.drain(&self.lock_queue());
+        if drained.has_closed {
+            self.wake_after_read(drained.holders);
+        }
+        drained.holders
+    }
+
+    /// As [`revoke`](Self::revoke), for a caller that sees to the waiters itself.
+    pub(super) fn drain(&self, _locked: &Queue) -> Drained {
+        // Relaxed, here and below: the queue lock orders the changes of lease.
+        let bias = self.bias.load(Relaxed);
+        let Some(lease) = bias.lease() else {
+            return Drained { holders: self.holders(), has_closed: false, may_leave_unseen: false };
+        };
+        if bias.is_open() {
+            self.bias.store(Bias::draining(lease), Relaxed);
+        }
+        // Pairs with `claim` and the load in `enter_slot`, and with the fence in `Slot::empty`.
+        fence(SeqCst);
+        // The slots first: they only empty, so the sum is never too small.
+        let census = Census::of(lease, Some(self.address()));
+        let summed = |holders: u32| holders + census.len() * ONE_READER - SHARE * ONE_READER;
+        let close = |holders| Some(if summed(holders) < ONE_READER { summed(holders) } else { holders });
+        // It writes even if it changes nothing. Release: pairs with every later exchange, so that a
+        // reader sees the phase and the waiters, and a writer comes after those who left slots.
+        // Acquire: with the unlocks, since the slots of their holds are about to be reused.
+        let (Ok(holders) | Err(holders)) = self.holders.fetch_update(AcqRel, Relaxed, close);
+        let has_closed = summed(holders) < ONE_READER;
+        if has_closed {
+            census.clear();
+            // A writer may have come and poisoned it already. Release: pairs with `has_lease`.
+            self.bias.replace(Bias::draining(lease), Bias::closed(credit::ENOUGH), Release);
+            leases::give_back(lease);
+        }
+        Drained {
+            holders: summed(holders),
+            has_closed,
+            may_leave_unseen: census.may_leave_unseen && !has_closed,
+        }
+    }
+
+    /// For a reader that has entered by the count, when [`is_sample`] says so.
+    pub(super) fn sample(&self) {
+        if credit::is_recent(self.address()) {
+            self.earn_credit();
+        }
+    }
+
+    /// For a reader, whose hold keeps writers out and the lock from closing.
+    fn earn_credit(&self) {
+        // Relaxed, here and below, with no partner: hints.
+        let bias = self.bias.load(Relaxed);
+        match bias.credit() {
+            Some(credit) if credit < credit::ENOUGH => {
+                self.bias.replace(bias, Bias::closed(credit + 1), Relaxed);
+            }
+            _ if bias.is_open() || bias == Bias::POISONED || !self.is_calm() => {}
+            _ => self.open(),
+        }
+    }
+
+    fn open(&self) {
+        let _queue = self.lock_queue();
+        // Relaxed: the queue lock orders the changes of lease, and the caller's hold a poisoning.
+        let bias = self.bias.load(Relaxed);
+        if !self.is_calm() || bias == Bias::POISONED {
+            return;
+        }
+        let lease = bias.lease().or_else(|| {
+            // Relaxed: the caller's own hold keeps writers out, and the store below publishes it.
+            leases::take().inspect(|_| _ = self.holders.fetch_add(SHARE * ONE_READER, Relaxed))
+        });
+        // Release: pairs with the loads in `enter_slot` and `unlock_read`. It passes on the last
+        // write, the share, and the emptying of the lease's slots.
+        self.bias.store(lease.map_or(Bias::COLD, Bias::open), Release);
+    }
+
+    /// Opens the lock as enough reads would, if it can be read now. Returns whether it is open.
+    pub(crate) fn bias_now(&self) -> bool {
+        if self.acquire(Mode::Read).try_once() {
+            (0..=credit::ENOUGH).for_each(|_| self.earn_credit());
+            self.unlock_read();
+        }
+        self.is_biased()
+    }
+
+    #[inline]
+    pub(crate) fn is_biased(&self) -> bool {
+        self.open_lease().is_some()
+    }
+
+    /// For a writer that is about to leave. No reader is there to change the credit meanwhile.
+    #[inline]
+    pub(super) fn note_write(&self) {
+        // Relaxed, here and below, with no partner: a hint.
+        if self.bias.load(Relaxed) != Bias::COLD {
+            self.spend_credit();
+        }
+    }
+
+    #[inline(never)]
+    fn spend_credit(&self) {
+        if let Some(credit) = self.bias.load(Relaxed).credit() {
+            self.bias.store(Bias::closed(credit.saturating_sub(credit::PER_WRITE)), Relaxed);
+        }
+    }
+
+    /// To be called by a writer as its guard is dropped, before it unlocks.
+    #[inline]
+    pub(crate) fn poison_if_panicking(&self, entry: Entry) {
+        if std::thread::panicking() && !entry.exempt {
+            // Relaxed, here and below: the lock orders a writer before the next holder.
+            self.bias.store(Bias::POISONED, Relaxed);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn is_poisoned(&self) -> bool {
+        self.bias.load(Relaxed) == Bias::POISONED
+    }
+
+    pub(crate) fn clear_poison(&self) {
+        self.bias.replace(Bias::POISONED, Bias::COLD, Relaxed);
+    }
+
+    #[inline]
+    fn address(&self) -> usize {
+        std::ptr::from_ref(&self.holders).addr()
+    }
+}
+
+/// Ends the lease of a lock that is being dropped, and the holds of its forgotten guards.
+#[cold]
+fn abandon(lease: Lease) {
+    Census::of(lease, None).clear();
+    leases::give_back(lease);
+}
