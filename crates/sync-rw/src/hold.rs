@@ -9,7 +9,7 @@ use sync_primitives::{
     poison::{Entry, Refusal, Screened, or_refuse, screen},
 };
 
-use crate::raw::{Mode, RawRwLock};
+use crate::raw::{Mode, RawRwLock, Way};
 
 /// What the type `lock` says when it is poisoned.
 pub(crate) const fn refusal(lock: &'static str) -> Refusal {
@@ -42,8 +42,10 @@ impl Mode {
 
 /// Blocks until the caller has `raw` in `mode`.
 #[inline(always)]
-pub(crate) fn lock_raw(raw: &RawRwLock, mode: Mode, ask: Ask) {
-    ask.wait_or(|| raw.acquire(mode), #[inline(always)] || raw.lock(mode));
+pub(crate) fn lock_raw(raw: &RawRwLock, mode: Mode, ask: Ask) -> Way {
+    let mut way = Way::Other;
+    ask.wait_or(|| raw.acquire(mode), #[inline(always)] || way = raw.lock(mode));
+    way
 }
 
 /// The mode of a [`Hold`].
@@ -128,6 +130,28 @@ impl<P: Deref<Target: HasRaw>, A: Access> Hold<P, A> {
         lock_raw(lock.raw(), A::MODE, ask);
         // SAFETY: the wait has taken it.
         unsafe { Self::new(lock, ask.hold()) }
+    }
+
+    /// [`take`](Self::take) and [`unpoisoned`](Self::unpoisoned), without the checks that the way in
+    /// has made needless.
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn take_unpoisoned(lock: P, ask: Ask, refusal: &'static Refusal) -> Self {
+        let is_fine = match lock_raw(lock.raw(), A::MODE, ask) {
+            Way::Slot => true,
+            Way::Word => !lock.raw().is_poisoned(),
+            Way::Other => false,
+        };
+        // SAFETY: the wait has taken it.
+        let hold = unsafe { Self::new(lock, ask.hold()) };
+        if is_fine { hold } else { hold.unpoisoned_out_of_line(refusal) }
+    }
+
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    fn unpoisoned_out_of_line(self, refusal: &'static Refusal) -> Self {
+        self.unpoisoned(refusal)
     }
 
     #[inline]

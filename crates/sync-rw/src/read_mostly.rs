@@ -72,7 +72,7 @@ macro_rules! forms {
         #[inline]
         #[track_caller]
         pub fn $block(&self) -> $guard<'_, T> {
-            $guard(Hold::take(self, self.ask(Mode::$mode)).unpoisoned(REFUSAL))
+            $guard::new(Hold::take_unpoisoned(self, self.ask(Mode::$mode), REFUSAL))
         }
 
         #[doc = concat!("As [`", stringify!($block), "`](Self::", stringify!($block), "), if that takes no waiting.")]
@@ -80,7 +80,7 @@ macro_rules! forms {
         #[must_use]
         #[track_caller]
         pub fn $try(&self) -> Option<$guard<'_, T>> {
-            Some($guard(Hold::try_take(self, self.ask(Mode::$mode))?.unpoisoned(REFUSAL)))
+            Some($guard::new(Hold::try_take(self, self.ask(Mode::$mode))?.unpoisoned(REFUSAL)))
         }
 
         #[doc = concat!("Blocks until this caller ", $what, ".")]
@@ -91,7 +91,7 @@ macro_rules! forms {
         #[inline]
         #[track_caller]
         pub fn $within<'a>(&self, limit: impl Into<WaitLimit<'a>>) -> Result<$guard<'_, T>, WaitError> {
-            Ok($guard(Hold::take_within(self, self.ask(Mode::$mode), limit.into())?.unpoisoned(REFUSAL)))
+            Ok($guard::new(Hold::take_within(self, self.ask(Mode::$mode), limit.into())?.unpoisoned(REFUSAL)))
         }
 
         #[doc = concat!("Completes when this task ", $what, ". Dropping the future takes nothing.")]
@@ -101,7 +101,7 @@ macro_rules! forms {
             let wait = self.ask(Mode::$mode).wait_async(self.raw.acquire(Mode::$mode));
             // SAFETY: the wait has taken the lock in the guard's mode.
             let wait = wait.then(move |((), ask)| unsafe { Hold::new(self, ask.hold()) });
-            refusing(wait, |hold| hold.screened(REFUSAL).map($guard))
+            refusing(wait, |hold| hold.screened(REFUSAL).map($guard::new))
         }
     };
 }
@@ -149,6 +149,14 @@ impl<T: ?Sized> ReadMostlyLock<T> {
 #[clippy::has_significant_drop]
 pub struct ReadMostlyReadGuard<'a, T: ?Sized>(Hold<&'a ReadMostlyLock<T>, Reading>);
 
+impl<'a, T: ?Sized> ReadMostlyReadGuard<'a, T> {
+    #[inline]
+    fn new(hold: Hold<&'a ReadMostlyLock<T>, Reading>) -> Self {
+        hold.lock.raw.urge_bias();
+        Self(hold)
+    }
+}
+
 // SAFETY: it is a `&T`, and any thread may unlock.
 unsafe impl<T: ?Sized + Sync> Send for ReadMostlyReadGuard<'_, T> {}
 // SAFETY: it is a `&T`.
@@ -167,6 +175,11 @@ unsafe impl<T: ?Sized + Sync> Sync for ReadMostlyReadGuard<'_, T> {}
 pub struct ReadMostlyWriteGuard<'a, T: ?Sized>(Hold<&'a ReadMostlyLock<T>, Writing>);
 
 impl<'a, T: ?Sized> ReadMostlyWriteGuard<'a, T> {
+    #[inline]
+    fn new(hold: Hold<&'a ReadMostlyLock<T>, Writing>) -> Self {
+        Self(hold)
+    }
+
     /// Becomes a reader, with no writer in between, and admits the waiting readers.
     pub fn downgrade(self) -> ReadMostlyReadGuard<'a, T> {
         // SAFETY: reading is weaker than writing.

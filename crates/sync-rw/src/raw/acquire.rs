@@ -12,7 +12,7 @@ use super::{
     bias::{self, Lease},
     state::{
         self, READERS, UPGRADE, WRITERS,
-        holders::{FREE, FULL, ONE_READER, WRITER},
+        holders::{CROWDED, FREE, FULL, ONE_READER, WRITER},
         waiters::{HAS_TASKS, QUEUED, STOP_READERS, WAKE_ANY, WRITER_SPINS},
     },
 };
@@ -71,8 +71,8 @@ pub(super) enum Detour {
     Held,
     /// Waiters may have a say.
     Awaited,
-    /// The count has no room for the reader that it now includes.
-    Overflow,
+    /// The reader is in, but may be one too many.
+    Crowded,
     /// The reader is in, and its read is a sample.
     Sample,
     SlotFull,
@@ -80,12 +80,26 @@ pub(super) enum Detour {
     Revoked(Lease),
 }
 
+/// How a hold was taken, which tells what is left to check.
+#[derive(Clone, Copy)]
+pub(crate) enum Way {
+    /// An open lock is neither poisoned nor crowded.
+    Slot,
+    /// At once, in a lock that is not crowded.
+    Word,
+    Other,
+}
+
 impl RawRwLock {
     /// The blocking form, of which only the first try in the one mode is compiled into the caller.
     #[inline(always)]
-    pub(crate) fn lock(&self, mode: Mode) {
-        if let Err(detour) = self.try_quickly(mode, Turn::NEWCOMER) {
-            self.lock_slowly(mode, detour);
+    pub(crate) fn lock(&self, mode: Mode) -> Way {
+        match self.try_quickly(mode, Turn::NEWCOMER) {
+            Ok(way) => way,
+            Err(detour) => {
+                self.lock_slowly(mode, detour);
+                Way::Other
+            }
         }
     }
 
@@ -106,11 +120,11 @@ impl RawRwLock {
     }
 
     #[inline(always)]
-    fn try_quickly(&self, mode: Mode, turn: Turn) -> Result<(), Detour> {
+    fn try_quickly(&self, mode: Mode, turn: Turn) -> Result<Way, Detour> {
         if mode == Mode::Read && let Some(lease) = self.open_lease() {
-            return self.enter_slot(lease, turn);
+            return self.enter_slot(lease, turn).map(|()| Way::Slot);
         }
-        self.try_in_word(mode, turn)
+        self.try_in_word(mode, turn).map(|()| Way::Word)
     }
 
     #[inline(always)]
@@ -136,7 +150,8 @@ impl RawRwLock {
             }
             Detour::Held => return false,
             Detour::Awaited => return self.barge(mode, turn),
-            Detour::Overflow => overflow(),
+            Detour::Crowded if self.holders() & FULL != 0 => overflow(),
+            Detour::Crowded => return true,
             Detour::Sample => {
                 self.sample();
                 return true;
@@ -170,9 +185,9 @@ impl RawRwLock {
     fn enter_as_reader(&self) -> Result<(), Detour> {
         // Acquire: as in `enter`.
         let holders = self.holders.fetch_add(ONE_READER, Ordering::Acquire);
-        if holders & (WRITER | FULL) != 0 {
-            Err(if holders & WRITER == 0 { Detour::Overflow } else { Detour::Held })
-        } else if bias::is_sample() {
+        if holders & (WRITER | CROWDED) != 0 {
+            Err(if holders & WRITER == 0 { Detour::Crowded } else { Detour::Held })
+        } else if bias::is_sample(1) {
             Err(Detour::Sample)
         } else {
             Ok(())
@@ -264,7 +279,7 @@ impl Protocol for Acquire<'_> {
     fn try_now(&mut self, turn: Turn) -> Option<()> {
         let (lock, mode) = (self.lock, self.mode);
         match lock.try_quickly(mode, turn) {
-            Ok(()) => Some(()),
+            Ok(_) => Some(()),
             Err(detour) => lock.try_slowly(mode, turn, detour).then_some(()),
         }
     }

@@ -17,6 +17,8 @@ pub(super) mod holders {
     pub(in crate::raw) const WRITER: u32 = WRITER_PLAIN | WRITER_SWAP;
     pub(in crate::raw) const UPGRADABLE: u32 = 4;
     pub(in crate::raw) const ONE_READER: u32 = 8;
+    /// One of these is set once there are `MAX_READERS`.
+    pub(in crate::raw) const CROWDED: u32 = !(super::MAX_READERS * ONE_READER - 1);
     /// Half of what the count can hold, so that racing increments cannot wrap it.
     pub(in crate::raw) const FULL: u32 = 1 << 31;
 }

@@ -113,7 +113,7 @@ macro_rules! forms {
         #[inline]
         #[track_caller]
         pub fn $block(&self) -> $guard<'_, T> {
-            $guard(Hold::take(self, self.ask(Mode::$mode)).unpoisoned(REFUSAL).into())
+            $guard(Hold::take_unpoisoned(self, self.ask(Mode::$mode), REFUSAL).into())
         }
 
         #[doc = concat!("As [`", stringify!($block), "`](Self::", stringify!($block), "), if that takes no waiting.")]
@@ -148,7 +148,7 @@ macro_rules! forms {
         #[doc = concat!("As [`", stringify!($block), "`](Self::", stringify!($block), "), with a guard that keeps the lock alive.")]
         #[track_caller]
         pub fn $block_owned(self: &Arc<Self>) -> $owned<T> {
-            $owned(Hold::take(Arc::clone(self), self.ask(Mode::$mode)).unpoisoned(REFUSAL))
+            $owned(Hold::take_unpoisoned(Arc::clone(self), self.ask(Mode::$mode), REFUSAL))
         }
 
         #[doc = concat!("As [`", stringify!($try), "`](Self::", stringify!($try), "), with a guard that keeps the lock alive.")]

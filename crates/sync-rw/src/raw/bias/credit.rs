@@ -9,11 +9,11 @@ use std::cell::Cell;
 use sync_primitives::shim;
 
 /// A prime, so that a loop over several locks samples each. A model samples only when it asks to.
-const READS_PER_SAMPLE: u32 = if cfg!(loom) { u32::MAX } else { 61 };
-/// The credit at which the next sample opens a lock, and which the lock has again as it closes.
-pub(super) const ENOUGH: u16 = if cfg!(loom) { 1 } else { 8 };
-/// What a write takes.
-pub(super) const PER_WRITE: u16 = 2;
+const READS_PER_SAMPLE: u32 = if cfg!(loom) { u32::MAX } else { 127 };
+/// The credit that opens a lock. It has that again as it closes, so one sample makes up for the write.
+pub(super) const ENOUGH: u16 = if cfg!(loom) { 2 } else { 8 };
+/// How many more a read of a `ReadMostlyLock` counts as.
+pub(super) const URGED: u32 = 16;
 
 const RECENT_BITS: u32 = 7;
 
@@ -26,12 +26,13 @@ shim::thread_local! {
     static RECENT: [Cell<u16>; 1 << RECENT_BITS] = const { [const { Cell::new(0) }; 1 << RECENT_BITS] };
 }
 
-/// Counts a read, and says whether it is a sample. If so, the caller calls [`is_recent`].
+/// Counts `reads`, and says whether a sample is due. If so, the caller calls [`is_recent`].
 #[inline]
-pub(in crate::raw) fn is_sample() -> bool {
+pub(in crate::raw) fn is_sample(reads: u32) -> bool {
     let count = |left: &Cell<u32>| {
-        left.set(left.get().wrapping_sub(1));
-        left.get() == 0
+        let (rest, is_due) = left.get().overflowing_sub(reads);
+        left.set(rest);
+        is_due
     };
     UNTIL_SAMPLE.try_with(count).unwrap_or(false)
 }
@@ -39,7 +40,7 @@ pub(in crate::raw) fn is_sample() -> bool {
 /// Notes a sample of the lock at `address`, and says whether this thread had one lately. Locks that
 /// are each seldom read would otherwise, in time, earn all the leases.
 pub(super) fn is_recent(address: usize) -> bool {
-    _ = UNTIL_SAMPLE.try_with(|left| left.set(READS_PER_SAMPLE));
+    _ = UNTIL_SAMPLE.try_with(|left| left.set(READS_PER_SAMPLE - 1));
     let hash = (address as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     let (index, mark) = (hash >> (u64::BITS - RECENT_BITS), (hash >> 32) as u16);
     RECENT.try_with(|recent| recent[index as usize].replace(mark) == mark).unwrap_or(false)

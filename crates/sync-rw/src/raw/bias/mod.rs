@@ -46,7 +46,7 @@ pub(super) use word::{AtomicBias, Lease};
 use word::Bias;
 
 use super::{
-    Mode, RawRwLock,
+    MAX_READERS, Mode, RawRwLock,
     acquire::Detour,
     state::{self, holders::ONE_READER},
 };
@@ -236,9 +236,18 @@ impl RawRwLock {
     }
 
     /// For a reader that has entered by the count, when [`is_sample`] says so.
+    #[cold]
     pub(super) fn sample(&self) {
         if credit::is_recent(self.address()) {
             self.earn_credit();
+        }
+    }
+
+    /// For a reader of a lock that is known to be seldom written: makes its read count as many.
+    #[inline]
+    pub(crate) fn urge_bias(&self) {
+        if !self.is_biased() && is_sample(credit::URGED) {
+            self.sample();
         }
     }
 
@@ -247,7 +256,7 @@ impl RawRwLock {
         // Relaxed, here and below, with no partner: hints.
         let bias = self.bias.load(Relaxed);
         match bias.credit() {
-            Some(credit) if credit < credit::ENOUGH => {
+            Some(credit) if credit + 1 < credit::ENOUGH => {
                 self.bias.replace(bias, Bias::closed(credit + 1), Relaxed);
             }
             _ if bias.is_open() || bias == Bias::POISONED || !self.is_calm() => {}
@@ -259,7 +268,9 @@ impl RawRwLock {
         let _queue = self.lock_queue();
         // Relaxed: the queue lock orders the changes of lease, and the caller's hold a poisoning.
         let bias = self.bias.load(Relaxed);
-        if !self.is_calm() || bias == Bias::POISONED {
+        // Slots do not check the number of readers, so near its limit there are none.
+        let is_crowded = state::reader_count(self.holders()) >= MAX_READERS / 2;
+        if !self.is_calm() || is_crowded || bias == Bias::POISONED {
             return;
         }
         let lease = bias.lease().or_else(|| {
@@ -274,7 +285,7 @@ impl RawRwLock {
     /// Opens the lock as enough reads would, if it can be read now. Returns whether it is open.
     pub(crate) fn bias_now(&self) -> bool {
         if self.acquire(Mode::Read).try_once() {
-            (0..=credit::ENOUGH).for_each(|_| self.earn_credit());
+            (0..credit::ENOUGH).for_each(|_| self.earn_credit());
             self.unlock_read();
         }
         self.is_biased()
@@ -297,7 +308,7 @@ impl RawRwLock {
     #[inline(never)]
     fn spend_credit(&self) {
         if let Some(credit) = self.bias.load(Relaxed).credit() {
-            self.bias.store(Bias::closed(credit.saturating_sub(credit::PER_WRITE)), Relaxed);
+            self.bias.store(Bias::closed(credit.saturating_sub(1)), Relaxed);
         }
     }
 
