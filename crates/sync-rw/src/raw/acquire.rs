@@ -233,16 +233,21 @@ impl RawRwLock {
                 return Some(true);
             }
             looks += 1;
-            if mode.is_exclusive() && self.is_biased() {
-                self.revoke();
-            }
+            let must_drain = mode.is_exclusive() && self.has_lease();
             if mode.is_exclusive()
-                && looks > LOOKS_BEFORE_ASKING
+                && (looks > LOOKS_BEFORE_ASKING || must_drain)
                 && waiters & WRITER_SPINS == 0
                 && state::reader_count(self.holders()) > 0
             {
                 has_asked = true;
                 self.waiters.fetch_or(WRITER_SPINS, Relaxed);
+            }
+            // Readers report only to those who have queued.
+            if must_drain && (self.is_biased() || self.may_be_share_alone(self.holders())) {
+                self.revoke();
+                if self.enter(mode, turn, self.waiters()) {
+                    return Some(true);
+                }
             }
             // A reader that finds sleepers ahead of it would have to outwait a wake-up.
             let is_futile = waiters & QUEUED != 0

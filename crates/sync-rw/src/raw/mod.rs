@@ -26,7 +26,7 @@ use sync_primitives::{
     shim::{
         atomic::{
             AtomicU16, AtomicU32,
-            Ordering::{self, AcqRel, Relaxed, Release},
+            Ordering::{AcqRel, Relaxed, Release},
         },
         const_fn,
     },
@@ -58,14 +58,11 @@ impl RawRwLock {
 
     #[inline]
     pub(crate) fn unlock_read(&self) {
-        // Acquire: pairs with the store in `open`.
-        let bias = self.bias.load(Ordering::Acquire);
-        if bias.has_lease() {
-            return self.unlock_biased(bias);
-        }
-        let holders = self.leave_count();
-        if self.has_waiters() {
-            self.after_read(holders);
+        if !self.unlock_if_open() {
+            let holders = self.leave_count();
+            if self.has_waiters() {
+                self.after_read(holders);
+            }
         }
     }
 
@@ -229,7 +226,8 @@ impl RawRwLock {
 
     #[cold]
     fn after_read(&self, holders: u32) {
-        self.wake_after_read(self.holders_after_read(holders));
+        let closed = self.may_be_share_alone(holders).then(|| self.drain(&self.lock_queue()).closed());
+        self.wake_after_read(closed.flatten().unwrap_or(holders));
     }
 
     fn wake_after_read(&self, holders: u32) {

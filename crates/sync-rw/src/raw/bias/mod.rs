@@ -76,11 +76,17 @@ use table;
 #[derive(Clone, Copy)]
 pub(super) struct Drained {
     /// The holders, with every reader in the count and without the share.
-    pub(super) holders: u32,
-    /// The caller has given up the share, and must wake whoever can go on.
+    holders: u32,
     has_closed: bool,
     /// A reader may leave its slot without seeing that it should report.
     pub(super) may_leave_unseen: bool,
+}
+
+impl Drained {
+    /// The holders, if the caller has given up the share and so must wake whoever can go on.
+    pub(super) fn closed(self) -> Option<u32> {
+        self.has_closed.then_some(self.holders)
+    }
 }
 
 impl RawRwLock {
@@ -109,8 +115,7 @@ impl RawRwLock {
 
     /// Takes back the claim that `enter_slot` has just left, which a writer may have counted.
     pub(super) fn withdraw(&self, lease: Lease) {
-        Slot::of(lease).empty(Exit::Fenced);
-        self.revoke();
+        self.empty_slot(Slot::of(lease), Exit::Fenced);
     }
 
     pub(super) fn change_rows_if_shared(&self) {
@@ -119,54 +124,68 @@ impl RawRwLock {
         }
     }
 
-    /// Gives up a read hold on a lock that was seen to have a lease.
+    /// Gives up a read hold if the lock is open, and returns whether it is.
     #[inline(always)]
-    pub(super) fn unlock_biased(&self, bias: Bias) {
-        if !self.leave_slot(bias, Exit::Plain) {
-            self.unlock_biased_slowly(bias);
+    pub(super) fn unlock_if_open(&self) -> bool {
+        // Acquire: pairs with the store in `open`.
+        let Some(lease) = self.bias.load(Acquire).open_lease() else { return false };
+        if !self.leave_slot(lease, Exit::Plain) {
+            self.unlock_open_slowly(lease);
+        }
+        true
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn unlock_open_slowly(&self, lease: Lease) {
+        if self.leave_slot(lease, Exit::Fenced) {
+            return;
+        }
+        let holders = self.leave_count();
+        // A slot has outlived its reader, and might otherwise stay full until the next write.
+        if state::reader_count(holders) < SHARE {
+            self.revoke();
+        }
+        if self.has_waiters() {
+            self.after_read(holders);
+        }
+    }
+
+    #[inline(always)]
+    fn leave_slot(&self, lease: Lease, exit: Exit) -> bool {
+        let slot = Slot::of(lease);
+        let is_held = slot.is_held(exit);
+        if is_held {
+            self.empty_slot(slot, exit);
+        }
+        is_held
+    }
+
+    #[inline(always)]
+    fn empty_slot(&self, slot: Slot, exit: Exit) {
+        slot.empty(exit);
+        // A writer that is missed here sees the slot empty, at once or when it rechecks.
+        if self.has_waiters() {
+            self.report();
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn unlock_biased_slowly(&self, bias: Bias) {
-        if !self.leave_slot(bias, Exit::Fenced) {
-            self.after_read(self.leave_count());
-        }
-    }
-
-    #[inline(always)]
-    fn leave_slot(&self, bias: Bias, exit: Exit) -> bool {
-        let Some(slot) = bias.open_lease().map(Slot::of) else { return false };
-        if !slot.is_held(exit) {
-            return false;
-        }
-        slot.empty(exit);
-        // Relaxed: a writer that is missed here sees the slot empty, at once or when it rechecks.
-        if self.bias.load(Relaxed) != bias {
+    fn report(&self) {
+        if !self.is_biased() {
             self.revoke();
         }
-        true
     }
 
-    /// What a reader has left behind, given the `holders` that it left in the word.
-    ///
-    /// It drains the lock if it may have been the last. It also does if a slot has outlived its
-    /// reader, which would otherwise be full until the next write.
-    pub(super) fn holders_after_read(&self, holders: u32) -> u32 {
-        // Relaxed: a reader that left after the exchange in `drain` has acquired the phase, and one
-        // that left before it is not in its sum.
-        let (bias, count) = (self.bias.load(Relaxed), state::reader_count(holders));
-        if bias.has_lease() && count + u32::from(bias.is_open()) <= SHARE {
-            let drained = self.drain(&self.lock_queue());
-            if drained.has_closed {
-                return drained.holders;
-            }
-        }
-        holders
+    /// Whether draining could free a lock that has these `holders`.
+    pub(super) fn may_be_share_alone(&self, holders: u32) -> bool {
+        // A reader that left after the exchange in `drain` has acquired the phase, and one that
+        // left before it is not in its sum.
+        state::reader_count(holders) <= SHARE && self.has_lease() && !self.is_biased()
     }
 
-    /// Whether the share may be all that keeps a writer out.
+    /// Whether it is open or draining.
     #[inline]
     pub(super) fn has_lease(&self) -> bool {
         // Acquire: pairs with the closing in `drain`, so that a writer then finds the share gone.
@@ -195,8 +214,8 @@ impl RawRwLock {
     #[cold]
     fn drain_and_wake(&self) -> u32 {
         let drained = self.drain(&self.lock_queue());
-        if drained.has_closed {
-            self.wake_after_read(drained.holders);
+        if let Some(holders) = drained.closed() {
+            self.wake_after_read(holders);
         }
         drained.holders
     }

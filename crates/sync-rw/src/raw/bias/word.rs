@@ -38,7 +38,7 @@ impl Lease {
 
 /// A row of the table in [`super`].
 #[derive(Clone, Copy, PartialEq)]
-pub(in crate::raw) struct Bias(u16);
+pub(super) struct Bias(u16);
 
 impl Bias {
     pub(super) const COLD: Self = Self::closed(0);
@@ -64,7 +64,7 @@ impl Bias {
 
     /// Whether it is open or draining.
     #[inline]
-    pub(in crate::raw) fn has_lease(self) -> bool {
+    pub(super) fn has_lease(self) -> bool {
         self.0 & PHASE != CLOSED
     }
 
@@ -97,7 +97,7 @@ impl AtomicBias {
     }
 
     #[inline]
-    pub(in crate::raw) fn load(&self, order: Ordering) -> Bias {
+    pub(super) fn load(&self, order: Ordering) -> Bias {
         Bias(self.0.load(order))
     }
 
