@@ -1,6 +1,6 @@
 //! One wait for the lock, in any mode.
 
-use std::time::{Duration, Instant};
+use std::{hint::cold_path, time::{Duration, Instant}};
 
 use sync_primitives::{
     shim::atomic::Ordering::{self, Relaxed},
@@ -130,12 +130,15 @@ impl RawRwLock {
     #[inline(always)]
     fn try_in_word(&self, mode: Mode, turn: Turn) -> Result<(), Detour> {
         let has_entered = match mode {
-            _ if self.waiters() & mode.bars(false) != 0 => return Err(Detour::Awaited),
+            _ if self.waiters() & mode.bars(false) != 0 => {
+cold_path();
+return Err(Detour::Awaited);
+}
             Mode::Read => return self.enter_as_reader(),
             Mode::Write => self.enter_as_writer(turn),
             Mode::Upgradable | Mode::Upgrade => self.enter(mode, turn, 0),
         };
-        if has_entered { Ok(()) } else { Err(Detour::Held) }
+        if has_entered { Ok(()) } else { cold_path(); Err(Detour::Held) }
     }
 
     /// The rest of a newcomer's attempt.
@@ -186,8 +189,10 @@ impl RawRwLock {
         // Acquire: as in `enter`.
         let holders = self.holders.fetch_add(ONE_READER, Ordering::Acquire);
         if holders & (WRITER | CROWDED) != 0 {
+            cold_path();
             Err(if holders & WRITER == 0 { Detour::Crowded } else { Detour::Held })
         } else if bias::is_sample(1) {
+            cold_path();
             Err(Detour::Sample)
         } else {
             Ok(())

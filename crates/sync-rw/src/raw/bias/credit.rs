@@ -11,7 +11,7 @@ use sync_primitives::shim;
 /// A prime, so that a loop over several locks samples each. A model samples only when it asks to.
 const READS_PER_SAMPLE: u32 = if cfg!(loom) { u32::MAX } else { 127 };
 /// The credit that opens a lock. It has that again as it closes, so one sample makes up for the write.
-pub(super) const ENOUGH: u16 = if cfg!(loom) { 2 } else { 8 };
+pub(super) const ENOUGH: usize = if cfg!(loom) { 2 } else { 8 };
 /// How many more a read of a `ReadMostlyLock` counts as.
 pub(super) const URGED: u32 = 16;
 

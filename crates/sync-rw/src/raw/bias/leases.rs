@@ -24,12 +24,12 @@ pub(super) fn take() -> Option<Lease> {
         let with_next = |taken: u64| Some(taken | taken.checked_add(1)?);
         // Acquire: pairs with `give_back`, before which the number has left every slot.
         let taken = word.fetch_update(Acquire, Relaxed, with_next).ok()?;
-        Some(Lease::numbered((index * BITS) as u16 + taken.trailing_ones() as u16))
+        Some(Lease::numbered(index * BITS + taken.trailing_ones() as usize))
     })
 }
 
 pub(super) fn give_back(lease: Lease) {
-    let number = usize::from(lease.number());
+    let number = lease.number();
     // Release: pairs with `take`.
     TAKEN[number / BITS].fetch_and(!(1 << (number % BITS)), Release);
 }

@@ -31,6 +31,8 @@ mod leases;
 mod slots;
 mod word;
 
+use std::hint::cold_path;
+
 use slots::{Census, Exit, ROWS, Slot};
 use sync_primitives::{
     plain_unlock,
@@ -102,11 +104,13 @@ impl RawRwLock {
         let is_plain = plain_unlock::IS_USED && !turn.is_task();
         let (slot, exit) = (Slot::of(lease), if is_plain { Exit::Plain } else { Exit::Fenced });
         if !slot.claim(self.address(), exit) {
+            cold_path();
             return Err(Detour::SlotFull);
         }
         // SeqCst: with `claim`, pairs with the fence in `drain`: either that sees the slot full, or
         // this sees the phase change. It also acquires the store in `open`.
         if self.bias.load(SeqCst) != Bias::open(lease) {
+            cold_path();
             return Err(Detour::Revoked(lease));
         }
         slot.confirm(exit);

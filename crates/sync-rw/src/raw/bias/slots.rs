@@ -84,7 +84,7 @@ impl Slot {
         let seat = SEAT.try_with(Cell::get).unwrap_or(Seat { row: &NO_ROW[0], tag: 0 });
         Self {
             cell: &seat.row.0[column(lease)],
-            hold: seat.tag | u64::from(lease.name()),
+            hold: seat.tag | lease.name(),
         }
     }
 
@@ -148,7 +148,7 @@ impl Slot {
 
 #[inline(always)]
 fn column(lease: Lease) -> usize {
-    usize::from(lease.number()) % COLUMNS
+    lease.number() % COLUMNS
 }
 
 /// The slots that were full for one lock.
@@ -171,7 +171,7 @@ impl Census {
                 continue;
             }
             let name = found & !FENCES;
-            if name % FIRST_TAG == u64::from(lease.name())
+            if name % FIRST_TAG == lease.name()
                 || address.is_some_and(|address| name == address as u64)
             {
                 census.rows |= 1 << index;
