@@ -9,7 +9,7 @@ use sync_primitives::{
     poison::{Entry, Refusal, Screened, or_refuse, screen},
 };
 
-use crate::raw::{Mode, RawRwLock, Way};
+use crate::raw::{FirstTry, Mode, RawRwLock};
 
 /// What the type `lock` says when it is poisoned.
 pub(crate) const fn refusal(lock: &'static str) -> Refusal {
@@ -42,10 +42,10 @@ impl Mode {
 
 /// Blocks until the caller has `raw` in `mode`.
 #[inline(always)]
-pub(crate) fn lock_raw(raw: &RawRwLock, mode: Mode, ask: Ask) -> Way {
-    let mut way = Way::Other;
-    ask.wait_or(|| raw.acquire(mode), #[inline(always)] || way = raw.lock(mode));
-    way
+pub(crate) fn lock_raw(raw: &RawRwLock, mode: Mode, ask: Ask) -> FirstTry {
+    let mut first = FirstTry::Held;
+    ask.wait_or(|| raw.acquire(mode), #[inline(always)] || first = raw.lock(mode));
+    first
 }
 
 /// The mode of a [`Hold`].
@@ -138,9 +138,9 @@ impl<P: Deref<Target: HasRaw>, A: Access> Hold<P, A> {
     #[track_caller]
     pub(crate) fn take_unpoisoned(lock: P, ask: Ask, refusal: &'static Refusal) -> Self {
         let is_fine = match lock_raw(lock.raw(), A::MODE, ask) {
-            Way::Slot => true,
-            Way::Word => !lock.raw().is_poisoned(),
-            Way::Other => false,
+            FirstTry::InSlot => true,
+            FirstTry::InWord => !lock.raw().is_poisoned(),
+            _ => false,
         };
         // SAFETY: the wait has taken it.
         let hold = unsafe { Self::new(lock, ask.hold()) };

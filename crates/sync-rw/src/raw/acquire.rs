@@ -9,7 +9,7 @@ use sync_primitives::{
 
 use super::{
     Mode, RawRwLock,
-    bias::{self, Lease},
+    bias,
     state::{
         self, READERS, UPGRADE, WRITERS,
         holders::{CROWDED, FREE, FULL, ONE_READER, WRITER},
@@ -63,50 +63,51 @@ impl<'a> Acquire<'a> {
     }
 }
 
-/// How the few instructions that are compiled into a caller can end, other than with the lock and
-/// nothing left to do. All of these share one call, so that the caller stays small.
+/// How the few instructions that are compiled into a caller end. All but the first two lead to one
+/// call, so that the caller stays small.
 #[derive(Clone, Copy)]
-pub(super) enum Detour {
-    /// The lock is held in a way that keeps this mode out. For a writer that may be the bias.
-    Held,
-    /// Waiters may have a say.
-    Awaited,
+pub(crate) enum FirstTry {
+    /// The reader is in. An open lock is neither poisoned nor crowded.
+    InSlot,
+    /// The caller is in, and the lock is not crowded.
+    InWord,
     /// The reader is in, but may be one too many.
     Crowded,
     /// The reader is in, and its read is a sample.
     Sample,
+    /// The lock is held in a way that keeps this mode out. For a writer that may be the bias.
+    Held,
+    /// Waiters may have a say.
+    Awaited,
     SlotFull,
-    /// The reader has claimed its slot for this lease, but the lock is no longer open under it.
-    Revoked(Lease),
+    /// The reader has filled its slot and emptied it again, since the lock is no longer open.
+    Withdrawn,
 }
 
-/// How a hold was taken, which tells what is left to check.
-#[derive(Clone, Copy)]
-pub(crate) enum Way {
-    /// An open lock is neither poisoned nor crowded.
-    Slot,
-    /// At once, in a lock that is not crowded.
-    Word,
-    Other,
+impl FirstTry {
+    #[inline(always)]
+    fn is_done(self) -> bool {
+        matches!(self, Self::InSlot | Self::InWord)
+    }
 }
 
 impl RawRwLock {
     /// The blocking form, of which only the first try in the one mode is compiled into the caller.
+    /// It returns how that try got in, or else `Held`.
     #[inline(always)]
-    pub(crate) fn lock(&self, mode: Mode) -> Way {
-        match self.try_quickly(mode, Turn::NEWCOMER) {
-            Ok(way) => way,
-            Err(detour) => {
-                self.lock_slowly(mode, detour);
-                Way::Other
-            }
+    pub(crate) fn lock(&self, mode: Mode) -> FirstTry {
+        let first = self.try_first(mode, Turn::NEWCOMER);
+        if first.is_done() {
+            return first;
         }
+        self.lock_slowly(mode, first);
+        FirstTry::Held
     }
 
     #[cold]
     #[inline(never)]
-    fn lock_slowly(&self, mode: Mode, detour: Detour) {
-        if !self.try_slowly(mode, Turn::NEWCOMER, detour) {
+    fn lock_slowly(&self, mode: Mode, first: FirstTry) {
+        if !self.try_further(mode, Turn::NEWCOMER, first) {
             wait_queue::wait(self.acquire(mode));
         }
     }
@@ -120,55 +121,58 @@ impl RawRwLock {
     }
 
     #[inline(always)]
-    fn try_quickly(&self, mode: Mode, turn: Turn) -> Result<Way, Detour> {
+    fn try_first(&self, mode: Mode, turn: Turn) -> FirstTry {
         if mode == Mode::Read && let Some(lease) = self.open_lease() {
-            return self.enter_slot(lease, turn).map(|()| Way::Slot);
+            return self.enter_slot(lease, turn);
         }
-        self.try_in_word(mode, turn).map(|()| Way::Word)
+        self.try_in_word(mode, turn)
     }
 
     #[inline(always)]
-    fn try_in_word(&self, mode: Mode, turn: Turn) -> Result<(), Detour> {
+    fn try_in_word(&self, mode: Mode, turn: Turn) -> FirstTry {
+        if self.waiters() & mode.bars(false) != 0 {
+            cold_path();
+            return FirstTry::Awaited;
+        }
         let has_entered = match mode {
-            _ if self.waiters() & mode.bars(false) != 0 => {
-cold_path();
-return Err(Detour::Awaited);
-}
             Mode::Read => return self.enter_as_reader(),
             Mode::Write => self.enter_as_writer(turn),
             Mode::Upgradable | Mode::Upgrade => self.enter(mode, turn, 0),
         };
-        if has_entered { Ok(()) } else { cold_path(); Err(Detour::Held) }
+        if has_entered {
+            return FirstTry::InWord;
+        }
+        cold_path();
+        FirstTry::Held
     }
 
     /// The rest of a newcomer's attempt.
     #[cold]
     #[inline(never)]
-    fn try_slowly(&self, mode: Mode, turn: Turn, detour: Detour) -> bool {
-        let next = match detour {
-            // It looks again even if it finds no bias, which may just have ended.
-            Detour::Held | Detour::Awaited if mode.is_exclusive() => {
-                self.revoke();
-                return self.barge(mode, turn);
-            }
-            Detour::Held => return false,
-            Detour::Awaited => return self.barge(mode, turn),
-            Detour::Crowded if self.holders() & FULL != 0 => overflow(),
-            Detour::Crowded => return true,
-            Detour::Sample => {
+    fn try_further(&self, mode: Mode, turn: Turn, first: FirstTry) -> bool {
+        match first {
+            FirstTry::Crowded if self.holders() & FULL != 0 => overflow(),
+            FirstTry::InSlot | FirstTry::InWord | FirstTry::Crowded => true,
+            FirstTry::Sample => {
                 self.sample();
-                return true;
+                true
             }
-            Detour::SlotFull => {
+            // It looks again even if it finds no bias, which may just have ended.
+            FirstTry::Held | FirstTry::Awaited if mode.is_exclusive() => {
+                self.revoke();
+                self.barge(mode, turn)
+            }
+            FirstTry::Held => false,
+            FirstTry::Awaited => self.barge(mode, turn),
+            FirstTry::SlotFull => {
                 self.change_rows_if_shared();
-                self.try_in_word(mode, turn)
+                self.try_further(mode, turn, self.try_in_word(mode, turn))
             }
-            Detour::Revoked(lease) => {
-                self.withdraw(lease);
-                self.try_in_word(mode, turn)
+            FirstTry::Withdrawn => {
+                self.after_slot();
+                self.try_further(mode, turn, self.try_in_word(mode, turn))
             }
-        };
-        next.map_or_else(|detour| self.try_slowly(mode, turn, detour), |()| true)
+        }
     }
 
     /// Takes the lock if its holders allow it, and `waiters` does.
@@ -185,17 +189,17 @@ return Err(Detour::Awaited);
     }
 
     #[inline(always)]
-    fn enter_as_reader(&self) -> Result<(), Detour> {
+    fn enter_as_reader(&self) -> FirstTry {
         // Acquire: as in `enter`.
         let holders = self.holders.fetch_add(ONE_READER, Ordering::Acquire);
         if holders & (WRITER | CROWDED) != 0 {
             cold_path();
-            Err(if holders & WRITER == 0 { Detour::Crowded } else { Detour::Held })
+            if holders & WRITER == 0 { FirstTry::Crowded } else { FirstTry::Held }
         } else if bias::is_sample(1) {
             cold_path();
-            Err(Detour::Sample)
+            FirstTry::Sample
         } else {
-            Ok(())
+            FirstTry::InWord
         }
     }
 
@@ -288,10 +292,8 @@ impl Protocol for Acquire<'_> {
     #[inline(always)]
     fn try_now(&mut self, turn: Turn) -> Option<()> {
         let (lock, mode) = (self.lock, self.mode);
-        match lock.try_quickly(mode, turn) {
-            Ok(_) => Some(()),
-            Err(detour) => lock.try_slowly(mode, turn, detour).then_some(()),
-        }
+        let first = lock.try_first(mode, turn);
+        (first.is_done() || lock.try_further(mode, turn, first)).then_some(())
     }
 
     fn spin(&mut self, turn: Turn) -> Option<()> {

@@ -13,7 +13,7 @@ mod bias;
 mod phases;
 mod state;
 
-pub(crate) use acquire::{Acquire, Way};
+pub(crate) use acquire::{Acquire, FirstTry};
 use bias::AtomicBias;
 pub(crate) use state::{MAX_READERS, Mode};
 use state::{

@@ -44,12 +44,12 @@ use sync_primitives::{
     wait_queue::{Queue, Turn},
 };
 pub(super) use credit::is_sample;
-pub(super) use word::{AtomicBias, Lease};
-use word::Bias;
+pub(super) use word::AtomicBias;
+use word::{Bias, Lease};
 
 use super::{
     MAX_READERS, Mode, RawRwLock,
-    acquire::Detour,
+    acquire::FirstTry,
     state::{self, holders::ONE_READER},
 };
 
@@ -100,26 +100,22 @@ impl RawRwLock {
 
     /// Reads by a slot, on a lock that was seen to be open under `lease`.
     #[inline(always)]
-    pub(super) fn enter_slot(&self, lease: Lease, turn: Turn) -> Result<(), Detour> {
+    pub(super) fn enter_slot(&self, lease: Lease, turn: Turn) -> FirstTry {
         let is_plain = plain_unlock::IS_USED && !turn.is_task();
         let (slot, exit) = (Slot::of(lease), if is_plain { Exit::Plain } else { Exit::Fenced });
         if !slot.claim(self.address(), exit) {
             cold_path();
-            return Err(Detour::SlotFull);
+            return FirstTry::SlotFull;
         }
         // SeqCst: with `claim`, pairs with the fence in `drain`: either that sees the slot full, or
         // this sees the phase change. It also acquires the store in `open`.
         if self.bias.load(SeqCst) != Bias::open(lease) {
             cold_path();
-            return Err(Detour::Revoked(lease));
+            slot.empty(exit);
+return FirstTry::Withdrawn;
         }
         slot.confirm(exit);
-        Ok(())
-    }
-
-    /// Takes back the claim that `enter_slot` has just left, which a writer may have counted.
-    pub(super) fn withdraw(&self, lease: Lease) {
-        self.empty_slot(Slot::of(lease), Exit::Fenced);
+        FirstTry::InSlot
     }
 
     pub(super) fn change_rows_if_shared(&self) {
@@ -160,14 +156,15 @@ impl RawRwLock {
         let slot = Slot::of(lease);
         let is_held = slot.is_held(exit);
         if is_held {
-            self.empty_slot(slot, exit);
+            slot.empty(exit);
+self.after_slot();
         }
         is_held
     }
 
+    /// For a reader that has just emptied its slot, which a writer may have counted.
     #[inline(always)]
-    fn empty_slot(&self, slot: Slot, exit: Exit) {
-        slot.empty(exit);
+    pub(super) fn after_slot(&self) {
         // A writer that is missed here sees the slot empty, at once or when it rechecks.
         if self.has_waiters() {
             self.report();
@@ -328,6 +325,7 @@ impl RawRwLock {
         }
     }
 
+    #[cold]
     #[inline(never)]
     fn spend_credit(&self) {
         if let Some(credit) = self.bias.load(Relaxed).credit() {

@@ -5,7 +5,6 @@ use sync_primitives::shim::{
     const_fn,
 };
 
-/// So that the number, in place, is the offset of a slot in its row.
 const PHASE_BITS: u32 = 3;
 const PHASE: usize = (1 << PHASE_BITS) - 1;
 const CLOSED: usize = 0;
