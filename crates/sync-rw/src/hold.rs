@@ -44,7 +44,11 @@ impl Mode {
 #[inline(always)]
 pub(crate) fn lock_raw(raw: &RawRwLock, mode: Mode, ask: Ask) -> FirstTry {
     let mut first = FirstTry::Held;
-    ask.wait_or(|| raw.acquire(mode), #[inline(always)] || first = raw.lock(mode));
+    ask.wait_or(
+        || raw.acquire(mode),
+        #[inline(always)]
+        || first = raw.lock(mode),
+    );
     first
 }
 
@@ -144,7 +148,11 @@ impl<P: Deref<Target: HasRaw>, A: Access> Hold<P, A> {
         };
         // SAFETY: the wait has taken it.
         let hold = unsafe { Self::new(lock, ask.hold()) };
-        if is_fine { hold } else { hold.unpoisoned_out_of_line(refusal) }
+        if is_fine {
+            hold
+        } else {
+            hold.unpoisoned_out_of_line(refusal)
+        }
     }
 
     #[cold]

@@ -1,6 +1,9 @@
 //! One wait for the lock, in any mode.
 
-use std::{hint::cold_path, time::{Duration, Instant}};
+use std::{
+    hint::cold_path,
+    time::{Duration, Instant},
+};
 
 use sync_primitives::{
     shim::atomic::Ordering::{self, Relaxed},
@@ -8,8 +11,7 @@ use sync_primitives::{
 };
 
 use super::{
-    Mode, RawRwLock,
-    bias,
+    Mode, RawRwLock, bias,
     state::{
         self, READERS, UPGRADE, WRITERS,
         holders::{CROWDED, FREE, FULL, ONE_READER, WRITER},
@@ -107,7 +109,9 @@ impl RawRwLock {
     #[cold]
     #[inline(never)]
     fn lock_slowly(&self, mode: Mode, first: FirstTry) {
-        if !self.try_further(mode, Turn::NEWCOMER, first) {
+        // The wait begins with a whole attempt of its own.
+        let is_refused = matches!(first, FirstTry::Held | FirstTry::Awaited);
+        if is_refused || !self.try_further(mode, Turn::NEWCOMER, first) {
             wait_queue::wait(self.acquire(mode));
         }
     }
@@ -117,12 +121,16 @@ impl RawRwLock {
     #[inline]
     pub(crate) fn join_readers(&self) -> bool {
         (self.is_biased() && self.acquire(Mode::Read).try_once())
-            || (self.holders() != FREE && !self.is_full() && self.enter(Mode::Read, Turn::NEWCOMER, 0))
+            || (self.holders() != FREE
+                && !self.is_full()
+                && self.enter(Mode::Read, Turn::NEWCOMER, 0))
     }
 
     #[inline(always)]
     fn try_first(&self, mode: Mode, turn: Turn) -> FirstTry {
-        if mode == Mode::Read && let Some(lease) = self.open_lease() {
+        if mode == Mode::Read
+            && let Some(lease) = self.open_lease()
+        {
             return self.enter_slot(lease, turn);
         }
         self.try_in_word(mode, turn)
@@ -165,8 +173,11 @@ impl RawRwLock {
             FirstTry::Held => false,
             FirstTry::Awaited => self.barge(mode, turn),
             FirstTry::SlotFull => {
-                self.change_rows_if_shared();
-                self.try_further(mode, turn, self.try_in_word(mode, turn))
+                let second = match self.enter_other_slot(turn) {
+                    FirstTry::SlotFull => self.try_in_word(mode, turn),
+                    second => second,
+                };
+                self.try_further(mode, turn, second)
             }
             FirstTry::Withdrawn => {
                 self.after_slot();
@@ -194,7 +205,11 @@ impl RawRwLock {
         let holders = self.holders.fetch_add(ONE_READER, Ordering::Acquire);
         if holders & (WRITER | CROWDED) != 0 {
             cold_path();
-            if holders & WRITER == 0 { FirstTry::Crowded } else { FirstTry::Held }
+            if holders & WRITER == 0 {
+                FirstTry::Crowded
+            } else {
+                FirstTry::Held
+            }
         } else if bias::is_sample(1) {
             cold_path();
             FirstTry::Sample

@@ -133,14 +133,21 @@ impl RawRwLock {
     /// Whether one more read would be refused.
     pub(crate) fn is_full(&self) -> bool {
         // The share of the slots makes the count too large, never too small.
-        self.holders() / ONE_READER >= MAX_READERS && state::reader_count(self.true_holders()) >= MAX_READERS
+        self.holders() / ONE_READER >= MAX_READERS
+            && state::reader_count(self.true_holders()) >= MAX_READERS
     }
 
     /// Why a caller that has just entered in `mode` must leave again.
     #[inline]
-    pub(crate) fn refusal(&self, mode: Mode, poisoned: &'static Refusal) -> Option<&'static Refusal> {
+    pub(crate) fn refusal(
+        &self,
+        mode: Mode,
+        poisoned: &'static Refusal,
+    ) -> Option<&'static Refusal> {
         match mode {
-            Mode::Read if self.holders() / ONE_READER > MAX_READERS || self.is_poisoned() => self.refusal_to_read(poisoned),
+            Mode::Read if self.holders() / ONE_READER > MAX_READERS || self.is_poisoned() => {
+                self.refusal_to_read(poisoned)
+            }
             Mode::Read => None,
             _ => self.is_poisoned().then_some(poisoned),
         }
@@ -226,7 +233,9 @@ impl RawRwLock {
 
     #[cold]
     fn after_read(&self, holders: u32) {
-        let closed = self.may_be_share_alone(holders).then(|| self.drain(&self.lock_queue()).closed());
+        let closed = self
+            .may_be_share_alone(holders)
+            .then(|| self.drain(&self.lock_queue()).closed());
         self.wake_after_read(closed.flatten().unwrap_or(holders));
     }
 

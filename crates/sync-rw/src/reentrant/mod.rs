@@ -312,7 +312,8 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     #[inline]
     #[track_caller]
     fn unpoisoned<G>(&self, guard: G) -> G {
-        self.raw.unpoisoned(guard, const { &refusal("ReentrantRwLock") })
+        self.raw
+            .unpoisoned(guard, const { &refusal("ReentrantRwLock") })
     }
 
     fn peek(&self) -> Option<ReentrantReadGuard<'_, T>> {

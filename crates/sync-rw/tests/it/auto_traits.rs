@@ -15,7 +15,7 @@ const_assert!(cfg!(feature = "diagnostics") || size_of::<RwLock<()>>() <= 8);
 const_assert!(
     cfg!(feature = "diagnostics") || size_of::<RwLockReadGuard<'_, u8>>() == size_of::<usize>()
 );
-const_assert!(cfg!(feature = "diagnostics") || size_of::<ReadMostlyLock<u64>>() <= 8 * 1024 + 256);
+const_assert!(cfg!(feature = "diagnostics") || size_of::<ReadMostlyLock<u64>>() <= 16);
 
 macro_rules! locks {
     ($($lock:ident),*) => {$(

@@ -79,6 +79,61 @@ subject!(
 );
 hazard_suite!(write_behind_read, WriteBehindRead, Exclusive);
 
+fn read_biased<'a>(lock: &'a RwLock<()>, holders: &'a Mutex<()>) -> impl Sized {
+    let alone = holders.lock();
+    lock.bias_now();
+    (lock.read(), alone)
+}
+
+subject!(
+    WriteBehindSlot(RwLock),
+    read_biased,
+    write,
+    try_write,
+    write_within,
+    write_async
+);
+hazard_suite!(write_behind_slot, WriteBehindSlot, Exclusive);
+
+/// A lock that each read first biases, unless somebody writes or waits.
+#[derive(Debug)]
+struct BiasedRead(Read);
+
+impl BiasedRead {
+    fn biased(&self) -> &Read {
+        self.0.0.bias_now();
+        &self.0
+    }
+}
+
+impl Subject for BiasedRead {
+    fn new() -> Self {
+        Self(Read::new())
+    }
+    fn hold(&self, meanwhile: impl FnOnce()) {
+        self.biased().hold(meanwhile);
+    }
+    fn hold_within(&self, limit: WaitLimit<'_>) -> Result<(), WaitError> {
+        self.biased().hold_within(limit)
+    }
+    fn wait(&self, inside: impl FnOnce()) {
+        self.biased().wait(inside);
+    }
+    fn try_wait(&self, inside: impl FnOnce()) -> bool {
+        self.biased().try_wait(inside)
+    }
+    fn wait_within(&self, limit: WaitLimit<'_>, inside: impl FnOnce()) -> Result<(), WaitError> {
+        self.biased().wait_within(limit, inside)
+    }
+    async fn wait_async(&self, inside: impl FnOnce() + Send) {
+        self.biased().wait_async(inside).await;
+    }
+    fn waiters(&self) -> usize {
+        self.0.waiters()
+    }
+}
+hazard_suite!(biased_read, BiasedRead, Shared);
+
 subject!(
     Upgradable(RwLock),
     |lock, _| RwLock::upgradable_read(lock),
@@ -119,7 +174,7 @@ hazard_suite!(read_mostly_read, MostlyRead, Shared);
 
 fn read_in_a_slot<'a>(lock: &'a ReadMostlyLock<()>, holders: &'a Mutex<()>) -> impl Sized {
     let alone = holders.lock();
-    crate::warm(lock);
+    lock.bias_now();
     (lock.read(), alone)
 }
 

@@ -97,6 +97,48 @@ fn a_bump_gives_the_waiter_its_turn() {
     });
 }
 
+fn bias<T>(lock: &RwLock<T>) {
+    // SAFETY: nothing is unlocked through it.
+    let raw = unsafe { lock.raw() };
+    assert!((0..4000).any(|_| (drop(lock.read()), raw.is_biased()).1));
+}
+
+#[test]
+fn a_biased_lock_admits_the_same() {
+    let lock = RwLock::new(());
+    bias(&lock);
+    let guard = lock.read();
+    assert!(lock.is_locked() && !lock.is_locked_exclusive());
+    bias(&lock);
+    assert_eq!(admits(&lock), (true, true, false));
+    bias(&lock);
+    let upgradable = Upgradable::try_upgrade_for(lock.upgradable_read(), BRIEF).unwrap_err();
+    bias(&lock);
+    Read::unlock_fair(guard);
+    drop(Upgradable::try_upgrade(upgradable).unwrap());
+    bias(&lock);
+    assert!(!lock.is_locked());
+}
+
+#[test]
+fn a_hold_without_a_guard_moves_with_its_biased_lock_and_ends_on_any_thread() {
+    use lock_api::{GuardSend, RawRwLock};
+
+    let lock = RwLock::new(());
+    bias(&lock);
+    std::mem::forget(lock.read());
+    let lock = Box::new(lock);
+    // SAFETY: it ends the hold whose guard was forgotten.
+    let unlock = || unsafe { lock.raw().unlock_shared(GuardSend::new()) };
+    assert!(lock.try_write().is_none());
+    bias(&lock);
+    let other = lock.read();
+    thread::scope(|scope| drop(scope.spawn(unlock)));
+    assert!(lock.try_write().is_none());
+    drop(other);
+    assert!(lock.try_write().is_some());
+}
+
 #[test]
 fn a_panic_does_not_poison() {
     let lock = RwLock::new(0);

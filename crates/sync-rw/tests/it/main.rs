@@ -2,6 +2,7 @@
 #![cfg(not(loom))]
 
 mod auto_traits;
+mod bias;
 #[cfg(feature = "diagnostics")]
 mod diagnostics;
 mod future_sizes;
@@ -31,9 +32,4 @@ fn cancelled() -> sync_rw::CancellationToken {
     let token = sync_rw::CancellationToken::new();
     token.cancel();
     token
-}
-
-/// Reads often enough that the next reads of a `ReadMostlyLock` take slots.
-fn warm<T>(lock: &sync_rw::ReadMostlyLock<T>) {
-    (0..40).for_each(|_| drop(lock.read()));
 }

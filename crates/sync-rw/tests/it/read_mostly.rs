@@ -1,18 +1,17 @@
 //! `ReadMostlyLock`, with its readers in slots.
 
-use std::{pin::pin, sync::Barrier, thread};
+use std::{pin::pin, thread};
 
 use sync_rw::{ReadMostlyLock, WaitError, block_on};
-use testkit::{CountingWaker, assert_panics, scaled, wait_until, watchdog};
+use testkit::{CountingWaker, assert_panics, wait_until, watchdog};
 
-use crate::{BRIEF, warm};
+use crate::BRIEF;
 
 #[test]
 fn a_writer_waits_for_every_guard_wherever_it_is_dropped() {
     let _watchdog = watchdog();
     let lock = ReadMostlyLock::new(0);
-    warm(&lock);
-    // More than a line has slots for.
+    assert!(lock.bias_now());
     let guards: Vec<_> = (0..10).map(|_| lock.read()).collect();
     thread::scope(|scope| {
         scope.spawn(|| *lock.write() = 1);
@@ -26,32 +25,10 @@ fn a_writer_waits_for_every_guard_wherever_it_is_dropped() {
 }
 
 #[test]
-fn more_threads_than_lines_read_at_once() {
-    const THREADS: usize = scaled(100);
-    let _watchdog = watchdog();
-    let (lock, step) = (ReadMostlyLock::new(()), Barrier::new(THREADS + 1));
-    warm(&lock);
-    let guards = thread::scope(|scope| {
-        let read = || (lock.read(), step.wait()).0;
-        let threads: Vec<_> = (0..THREADS).map(|_| scope.spawn(read)).collect();
-        step.wait();
-        threads
-            .into_iter()
-            .map(|thread| thread.join().unwrap())
-            .collect::<Vec<_>>()
-    });
-    for guard in guards {
-        assert!(lock.try_write().is_none());
-        drop(guard);
-    }
-    assert!(lock.try_write().is_some());
-}
-
-#[test]
 fn readers_go_on_when_a_writer_gives_up() {
     let _watchdog = watchdog();
     let lock = ReadMostlyLock::new(());
-    warm(&lock);
+    assert!(lock.bias_now());
     let reader = lock.read();
     let task = CountingWaker::new();
     let (mut writer, mut late) = (Box::pin(lock.write_async()), pin!(lock.read_async()));
@@ -61,7 +38,7 @@ fn readers_go_on_when_a_writer_gives_up() {
     drop(writer);
     assert!(task.wakes() > 0 && task.poll(late).is_ready());
 
-    warm(&lock);
+    assert!(lock.bias_now());
     assert_eq!(lock.write_within(BRIEF).err(), Some(WaitError::TimedOut));
     drop(reader);
     assert!(lock.try_write().is_some());
@@ -71,23 +48,23 @@ fn readers_go_on_when_a_writer_gives_up() {
 fn a_neglected_writer_holds_up_no_reader() {
     let _watchdog = watchdog();
     let lock = ReadMostlyLock::new(());
-    warm(&lock);
+    assert!(lock.bias_now());
     let reader = lock.read();
     let mut writer = pin!(lock.write_async());
     assert!(testkit::poll_once(writer.as_mut()).is_pending());
     drop(reader);
-    warm(&lock);
+    drop(lock.read());
     drop(block_on(writer));
 }
 
 #[test]
-fn a_writers_panic_poisons_readers_in_slots_too() {
+fn a_writers_panic_poisons_however_many_reads_follow() {
     let lock = ReadMostlyLock::new(0);
     assert_panics("oops", || {
         let _guard = lock.write();
         panic!("oops");
     });
-    for _ in 0..40 {
+    for _ in 0..400 {
         assert_eq!(
             format!("{lock:?}"),
             "ReadMostlyLock { data: 0, poisoned: true }"

@@ -1,7 +1,10 @@
 //! Every mode and form at once, with limits that fire.
 
 use std::{
-    sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
+    sync::{
+        Mutex,
+        atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
+    },
     thread,
     time::Duration,
 };
@@ -108,6 +111,24 @@ fn rwlock_loses_no_write_and_ends_free() {
             }
         });
     });
+    assert_eq!(lock.try_write().map(|pair| pair.1), Some(writes));
+}
+
+#[test]
+fn a_lock_that_is_biased_over_and_over_loses_no_write_and_ends_free() {
+    let (lock, biasings) = (RwLock::<Pair>::default(), AtomicUsize::new(0));
+    let passed_on = Mutex::new(None);
+    let writes = storm(|party| {
+        biasings.fetch_add(lock.bias_now().into(), Relaxed);
+        any_form!(lock, party, {
+            // Whichever thread comes by next drops it.
+            *passed_on.lock().unwrap() = lock.try_read();
+            party.dawdle();
+            let guard = passed_on.lock().unwrap().take();
+            guard.inspect(|pair| party.read(pair));
+        });
+    });
+    assert!(biasings.into_inner() > 0);
     assert_eq!(lock.try_write().map(|pair| pair.1), Some(writes));
 }
 

@@ -1,8 +1,7 @@
 //! Loom models of the shipped code. Run them with `cargo xtask loom`.
 #![cfg(loom)]
 
-mod draining;
-mod read_mostly;
+mod bias;
 mod reentrant;
 mod rwlock;
 mod scene;

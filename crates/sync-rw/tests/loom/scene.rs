@@ -63,10 +63,30 @@ impl Lock for RwLock<()> {
     }
 }
 
+/// An `RwLock` that starts out biased.
+pub struct Biased(pub RwLock<()>);
+
+impl Lock for Biased {
+    fn make() -> Self {
+        let lock = RwLock::new(());
+        assert!(lock.bias_now());
+        // The first use of the slots orders its thread before all later users, and would hide races.
+        drop(lock.read());
+        Self(lock)
+    }
+    fn block(&self, mode: Mode, limit: WaitLimit<'_>) -> Option<Guard<'_>> {
+        self.0.block(mode, limit)
+    }
+    fn future(&self, mode: Mode) -> Wait<'_> {
+        self.0.future(mode)
+    }
+}
+
 impl Lock for ReadMostlyLock<()> {
-    /// With its slots open.
+    /// As for [`Biased`].
     fn make() -> Self {
         let lock = Self::new(());
+        assert!(lock.bias_now());
         drop(lock.read());
         lock
     }

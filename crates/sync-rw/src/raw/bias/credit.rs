@@ -43,5 +43,7 @@ pub(super) fn is_recent(address: usize) -> bool {
     _ = UNTIL_SAMPLE.try_with(|left| left.set(READS_PER_SAMPLE - 1));
     let hash = (address as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     let (index, mark) = (hash >> (u64::BITS - RECENT_BITS), (hash >> 32) as u16);
-    RECENT.try_with(|recent| recent[index as usize].replace(mark) == mark).unwrap_or(false)
+    RECENT
+        .try_with(|recent| recent[index as usize].replace(mark) == mark)
+        .unwrap_or(false)
 }

@@ -8,7 +8,10 @@ use sync_primitives::shim::atomic::{
     Ordering::{Acquire, Relaxed, Release},
 };
 
-use super::{table, word::{Lease, NUMBERS}};
+use super::{
+    table,
+    word::{Lease, NUMBERS},
+};
 
 const BITS: usize = u64::BITS as usize;
 const WORDS: usize = if cfg!(loom) { 1 } else { NUMBERS / BITS };
@@ -24,7 +27,9 @@ pub(super) fn take() -> Option<Lease> {
         let with_next = |taken: u64| Some(taken | taken.checked_add(1)?);
         // Acquire: pairs with `give_back`, before which the number has left every slot.
         let taken = word.fetch_update(Acquire, Relaxed, with_next).ok()?;
-        Some(Lease::numbered(index * BITS + taken.trailing_ones() as usize))
+        Some(Lease::numbered(
+            index * BITS + taken.trailing_ones() as usize,
+        ))
     })
 }
 

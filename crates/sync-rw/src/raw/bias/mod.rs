@@ -33,6 +33,7 @@ mod word;
 
 use std::hint::cold_path;
 
+pub(super) use credit::is_sample;
 use slots::{Census, Exit, ROWS, Slot};
 use sync_primitives::{
     plain_unlock,
@@ -43,7 +44,6 @@ use sync_primitives::{
     },
     wait_queue::{Queue, Turn},
 };
-pub(super) use credit::is_sample;
 pub(super) use word::AtomicBias;
 use word::{Bias, Lease};
 
@@ -102,7 +102,10 @@ impl RawRwLock {
     #[inline(always)]
     pub(super) fn enter_slot(&self, lease: Lease, turn: Turn) -> FirstTry {
         let is_plain = plain_unlock::IS_USED && !turn.is_task();
-        let (slot, exit) = (Slot::of(lease), if is_plain { Exit::Plain } else { Exit::Fenced });
+        let (slot, exit) = (
+            Slot::of(lease),
+            if is_plain { Exit::Plain } else { Exit::Fenced },
+        );
         if !slot.claim(self.address(), exit) {
             cold_path();
             return FirstTry::SlotFull;
@@ -112,15 +115,20 @@ impl RawRwLock {
         if self.bias.load(SeqCst) != Bias::open(lease) {
             cold_path();
             slot.empty(exit);
-return FirstTry::Withdrawn;
+            return FirstTry::Withdrawn;
         }
         slot.confirm(exit);
         FirstTry::InSlot
     }
 
-    pub(super) fn change_rows_if_shared(&self) {
-        if let Some(lease) = self.open_lease() {
-            Slot::of(lease).change_rows_if_shared();
+    /// For a reader whose slot is full: tries one in another row, unless it is only in its own way.
+    pub(super) fn enter_other_slot(&self, turn: Turn) -> FirstTry {
+        match self.open_lease() {
+            Some(lease) if !Slot::of(lease).is_own() => {
+                slots::change_rows();
+                self.enter_slot(lease, turn)
+            }
+            _ => FirstTry::SlotFull,
         }
     }
 
@@ -128,7 +136,9 @@ return FirstTry::Withdrawn;
     #[inline(always)]
     pub(super) fn unlock_if_open(&self) -> bool {
         // Acquire: pairs with the store in `open`.
-        let Some(lease) = self.bias.load(Acquire).open_lease() else { return false };
+        let Some(lease) = self.bias.load(Acquire).open_lease() else {
+            return false;
+        };
         if !self.leave_slot(lease, Exit::Plain) {
             self.unlock_open_slowly(lease);
         }
@@ -157,7 +167,7 @@ return FirstTry::Withdrawn;
         let is_held = slot.is_held(exit);
         if is_held {
             slot.empty(exit);
-self.after_slot();
+            self.after_slot();
         }
         is_held
     }
@@ -226,7 +236,11 @@ self.after_slot();
         // Relaxed, here and below: the queue lock orders the changes of lease.
         let bias = self.bias.load(Relaxed);
         let Some(lease) = bias.lease() else {
-            return Drained { holders: self.holders(), has_closed: false, may_leave_unseen: false };
+            return Drained {
+                holders: self.holders(),
+                has_closed: false,
+                may_leave_unseen: false,
+            };
         };
         if bias.is_open() {
             self.bias.store(Bias::draining(lease), Relaxed);
@@ -236,7 +250,13 @@ self.after_slot();
         // The slots first: they only empty, so the sum is never too small.
         let census = Census::of(lease, Some(self.address()));
         let summed = |holders: u32| holders + census.len() * ONE_READER - SHARE * ONE_READER;
-        let close = |holders| Some(if summed(holders) < ONE_READER { summed(holders) } else { holders });
+        let close = |holders| {
+            Some(if summed(holders) < ONE_READER {
+                summed(holders)
+            } else {
+                holders
+            })
+        };
         // It writes even if it changes nothing. Release: pairs with every later exchange, so that a
         // reader sees the phase and the waiters, and a writer comes after those who left slots.
         // Acquire: with the unlocks, since the slots of their holds are about to be reused.
@@ -245,7 +265,8 @@ self.after_slot();
         if has_closed {
             census.clear();
             // A writer may have come and poisoned it already. Release: pairs with `has_lease`.
-            self.bias.replace(Bias::draining(lease), Bias::closed(credit::ENOUGH), Release);
+            self.bias
+                .replace(Bias::draining(lease), Bias::closed(credit::ENOUGH), Release);
             leases::give_back(lease);
         }
         Drained {
@@ -299,7 +320,8 @@ self.after_slot();
         });
         // Release: pairs with the loads in `enter_slot` and `unlock_read`. It passes on the last
         // write, the share, and the emptying of the lease's slots.
-        self.bias.store(lease.map_or(Bias::COLD, Bias::open), Release);
+        self.bias
+            .store(lease.map_or(Bias::COLD, Bias::open), Release);
     }
 
     /// Opens the lock as enough reads would, if it can be read now. Returns whether it is open.
@@ -329,7 +351,8 @@ self.after_slot();
     #[inline(never)]
     fn spend_credit(&self) {
         if let Some(credit) = self.bias.load(Relaxed).credit() {
-            self.bias.store(Bias::closed(credit.saturating_sub(1)), Relaxed);
+            self.bias
+                .store(Bias::closed(credit.saturating_sub(1)), Relaxed);
         }
     }
 

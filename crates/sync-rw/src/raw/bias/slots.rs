@@ -81,7 +81,10 @@ pub(super) enum Exit {
 impl Slot {
     #[inline(always)]
     pub(super) fn of(lease: Lease) -> Self {
-        let seat = SEAT.try_with(Cell::get).unwrap_or(Seat { row: &NO_ROW[0], tag: 0 });
+        let seat = SEAT.try_with(Cell::get).unwrap_or(Seat {
+            row: &NO_ROW[0],
+            tag: 0,
+        });
         Self {
             cell: &seat.row.0[column(lease)],
             hold: seat.tag | lease.name(),
@@ -93,7 +96,9 @@ impl Slot {
     pub(super) fn claim(self, address: usize, exit: Exit) -> bool {
         // SeqCst: see `enter_slot`. It also acquires the store that emptied the slot, so that
         // whoever sees a later one is ordered after the slot's earlier readers too.
-        let claimed = self.cell.compare_exchange(EMPTY, address as u64 | exit as u64, SeqCst, Relaxed);
+        let claimed =
+            self.cell
+                .compare_exchange(EMPTY, address as u64 | exit as u64, SeqCst, Relaxed);
         // Loom gives `SeqCst` its full strength only in fences.
         #[cfg(loom)]
         fence(SeqCst);
@@ -126,23 +131,25 @@ impl Slot {
         }
     }
 
-    /// After a failed claim: moves this thread to another row, unless it is only in its own way.
-    /// A hold that it leaves behind is then like one whose guard has moved.
-    pub(super) fn change_rows_if_shared(self) {
-        #[cfg(not(loom))]
-        static NEXT: AtomicU64 = AtomicU64::new(1);
-        #[cfg(loom)]
-        loom::lazy_static!(static ref NEXT: std::sync::atomic::AtomicU64 = 1.into(););
+    /// Whether this thread has filled it, for whichever lock.
+    pub(super) fn is_own(self) -> bool {
         // Relaxed, with no partner: a hint.
-        if self.hold >= FIRST_TAG && self.cell.load(Relaxed) / FIRST_TAG == self.hold / FIRST_TAG {
-            return;
-        }
-        // Relaxed, with no partner: it only counts.
-        let number = NEXT.fetch_add(1, Relaxed);
-        if let Some(tag) = number.checked_mul(FIRST_TAG) {
-            let row = &TABLE[number as usize % ROWS];
-            _ = SEAT.try_with(|seat| seat.set(Seat { row, tag }));
-        }
+        self.hold >= FIRST_TAG && self.cell.load(Relaxed) / FIRST_TAG == self.hold / FIRST_TAG
+    }
+}
+
+/// Gives this thread a new tag, and the next row in turn. A hold that it leaves behind is then like
+/// one whose guard has moved.
+pub(super) fn change_rows() {
+    #[cfg(not(loom))]
+    static NEXT: AtomicU64 = AtomicU64::new(1);
+    #[cfg(loom)]
+    loom::lazy_static!(static ref NEXT: std::sync::atomic::AtomicU64 = 1.into(););
+    // Relaxed, with no partner: it only counts.
+    let number = NEXT.fetch_add(1, Relaxed);
+    if let Some(tag) = number.checked_mul(FIRST_TAG) {
+        let row = &TABLE[number as usize % ROWS];
+        _ = SEAT.try_with(|seat| seat.set(Seat { row, tag }));
     }
 }
 
@@ -163,7 +170,11 @@ pub(super) struct Census {
 impl Census {
     /// `address` is the lock's, if readers may be checking it.
     pub(super) fn of(lease: Lease, address: Option<usize>) -> Self {
-        let mut census = Self { column: column(lease), rows: 0, may_leave_unseen: false };
+        let mut census = Self {
+            column: column(lease),
+            rows: 0,
+            may_leave_unseen: false,
+        };
         for (index, row) in TABLE.iter().enumerate() {
             // Acquire: pairs with the stores in `empty`, `confirm` and `clear`.
             let found = row.0[census.column].load(Acquire);

@@ -115,7 +115,9 @@ impl AtomicBias {
     /// Does nothing unless it is `old`.
     pub(super) fn replace(&self, old: Bias, new: Bias, order: Ordering) {
         // Relaxed, with no partner: a failure tells nobody anything.
-        _ = self.0.compare_exchange(old.0 as u16, new.0 as u16, order, Ordering::Relaxed);
+        _ = self
+            .0
+            .compare_exchange(old.0 as u16, new.0 as u16, order, Ordering::Relaxed);
     }
 }
 
