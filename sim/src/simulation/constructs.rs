@@ -184,6 +184,22 @@ failing!(ConcurrentMap<u8, ()>, |it, limit, fail|
     it.get_or_try_insert_with_within(0, limit, fail), it.get_or_try_insert_with_async(0, fail)
 );
 
+/// A lock that each reader first biases, unless somebody writes or waits.
+struct Biased(RwLock<()>);
+
+impl Biased {
+    fn to_read(&self) -> &RwLock<()> {
+        self.0.bias_now();
+        &self.0
+    }
+}
+
+resource!(Biased, |it, limit|
+    Shared => it.to_read().read_within(limit), it.to_read().read_async();
+    Upgradable => it.to_read().upgradable_read_within(limit), it.to_read().upgradable_read_async();
+    _ => it.0.write_within(limit), it.0.write_async();
+);
+
 /// A lock whose writers all come by way of an upgrade.
 struct Upgraders(RwLock<()>);
 
@@ -267,6 +283,9 @@ pub fn all() -> Vec<Construct> {
             Box::new(Semaphore::new(PERMITS))
         }),
         new("RwLock", THREE, MayNeglect, || Box::new(RwLock::new(()))),
+        new("biased-RwLock", THREE, MayNeglect, || {
+            Box::new(Biased(RwLock::new(())))
+        }),
         new("ReadMostlyLock", TWO, MayNeglect, || {
             Box::new(ReadMostlyLock::new(()))
         }),

@@ -89,6 +89,10 @@ impl Workload for Plain {
     }
 
     async fn step(&self, actor: &mut Actor) -> Option<()> {
+        // Writes are too frequent here for reads to earn a bias.
+        if actor.step % 64 < 32 {
+            self.lock.bias_now();
+        }
         match actor.rng.one_in(5) {
             true => self.upgrade(actor).await,
             false => read_or_write!(actor, self.lock, self.data, 3),
@@ -116,7 +120,7 @@ impl Workload for ReadMostly {
     }
 
     async fn step(&self, actor: &mut Actor) -> Option<()> {
-        // The readers' own slots open only after a run of reads.
+        // The lock becomes biased only after a run of reads.
         let rarity = if actor.step % 64 < 48 { 100 } else { 4 };
         read_or_write!(actor, self.0, self.1, rarity)
     }

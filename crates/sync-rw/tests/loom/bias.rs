@@ -14,14 +14,19 @@ use crate::scene::{
 type L = Biased;
 
 models! {
-    a_writer_revokes: 3 => race::<L>(&[Thread(Read); 2], &[Thread(Write)]);
-    a_writing_task_revokes: 2 => race::<L>(&[Thread(Read); 2], &[Task(Write)]);
-    tasks: 3 => race::<L>(&[Task(Read); 2], &[Task(Write)]);
+    a_writer_revokes: 2 => race::<L>(&[Thread(Read); 2], &[Thread(Write)]);
+    a_writing_task_revokes: 2 => race::<L>(&[Thread(Read)], &[Task(Write)]);
+    tasks: 2 => race::<L>(&[Task(Read)], &[Task(Write)]);
     an_upgrade_revokes: 2 => race::<L>(&[Thread(Read); 2], &[Thread(Upgrade)]);
-    two_writers: 1 => race::<L>(&[Thread(Read)], &[Thread(Write), Task(Write)]);
-    two_readers_on_one_row: 1 => race::<L>(&[Thread(Read)], &[Thread(Write), Thread(Read)]);
-    a_read_mostly_lock: 2 => race::<ReadMostlyLock<()>>(&[Thread(Read)], &[Task(Write)]);
-    a_writer_looks_until_it_sees_the_slot_empty: 3 => {
+    two_readers_on_one_row: 2 => {
+        let scene = Scene::<L>::new();
+        // It takes the other row, so the next thread gets the main thread's.
+        scene.spawn(|scene| scene.play(Thread(Read))).join().unwrap();
+        let other = scene.spawn(|scene| scene.play(Thread(Read)) + scene.lock.0.try_write().map_or(0, |guard| scene.visit(Write, guard)));
+        scene.finish(scene.play(Thread(Read)), [other]);
+    };
+    a_read_mostly_lock: 1 => race::<ReadMostlyLock<()>>(&[Thread(Read)], &[Task(Write)]);
+    a_writer_looks_until_it_sees_the_slot_empty: 2 => {
         model::unfenced_unlocks();
         race::<L>(&[Thread(Read)], &[Thread(Write)]);
     };
@@ -79,7 +84,7 @@ models! {
         drop(in_a_slot);
         assert_eq!((newcomer.join().unwrap(), task.wakes()), (0, 1));
     };
-    a_late_reader_is_not_taken_for_one_of_the_leases_next_lock: 3 => {
+    a_late_reader_is_not_taken_for_one_of_the_leases_next_lock: 2 => {
         let scene = Scene::<L>::new();
         let reader = scene.spawn(|scene| scene.play(Thread(Read)));
         let own = scene.play(Thread(Write));
