@@ -8,7 +8,7 @@ use benches::Metric;
 
 use super::construct::Construct;
 use super::losses::{self, CAUSES};
-use super::store::{Entry, PUBLISHED, Store};
+use super::store::{Entry, GROUPS, PUBLISHED, Store};
 use super::{chart, table};
 use crate::Result;
 
@@ -103,7 +103,7 @@ impl<'a> Report<'a> {
         let constructs = Construct::all(&self.timed);
         let construct = |name: &str| constructs.iter().find(|c| c.name() == name);
         let text = match words[..] {
-            ["tally"] => Some(table::tally(&self.timed)),
+            ["tally"] => Some(self.tally()),
             ["hardware"] => Some(self.hardware()),
             ["constructs"] => Some(markdown(&table::constructs(&constructs))),
             ["instructions"] => Some(markdown(&table::instructions(&self.counted))),
@@ -151,6 +151,15 @@ impl<'a> Report<'a> {
             .iter()
             .find(|e| e.qualify(&e.record.name) == name);
         Ok(found.ok_or_else(|| format!("the case {name} has no stored result"))?)
+    }
+
+    fn tally(&self) -> String {
+        let is_absent = |group: &&str| self.timed.iter().all(|e| e.origin.group != *group);
+        let absent = Vec::from_iter(GROUPS.into_iter().filter(is_absent)).join(", ");
+        match (table::tally(&self.timed), absent.is_empty()) {
+            (tally, true) => tally,
+            (tally, false) => format!("{tally} **Not measured: {absent}.**"),
+        }
     }
 
     fn hardware(&self) -> String {
@@ -204,7 +213,8 @@ mod tests {
 
     #[test]
     fn what_is_old_or_has_not_run_says_so() {
-        let page = page("{{constructs}}").unwrap();
+        let page = page("{{tally}}{{constructs}}").unwrap();
+        assert!(page.contains("Not measured: programs, hybrid"), "{page}");
         assert!(
             page.contains("| a (old) | 1 | 1.50 | 1 behind |  |"),
             "{page}"

@@ -18,7 +18,7 @@ pub const PUBLISHED: &str = "docs/performance/results.jsonl";
 const FORMAT: u64 = 2;
 
 /// The order of the benchmark targets in a table.
-const GROUPS: [&str; 5] = ["programs", "hybrid", "rw", "lazy", "collections"];
+pub const GROUPS: [&str; 5] = ["programs", "hybrid", "rw", "lazy", "collections"];
 
 /// Where a result comes from.
 #[derive(Clone, Default, PartialEq)]

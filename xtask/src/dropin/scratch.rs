@@ -93,7 +93,8 @@ pub fn check_patch(tree: &str, is_patched: bool) -> Result {
     // Only a package from a folder has its place in brackets.
     match !used.is_empty() && used.iter().all(|line| line.contains('(') == is_patched) {
         true => Ok(()),
-        false => Err("that is not the parking_lot to be tried".into()),
+        false if is_patched => Err("the patch has not replaced every parking_lot".into()),
+        false => Err("the build without the patch must use the published parking_lot".into()),
     }
 }
 
