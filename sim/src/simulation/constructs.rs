@@ -1,10 +1,11 @@
 //! Every construct that is taken and given back, behind one interface.
 
+use std::cell::Cell;
 use std::pin::Pin;
 use std::time::Duration;
 
 use sync_collections::{BlockingCollection, ConcurrentMap, WaitError, WaitLimit};
-use sync_hybrid::{AutoResetEvent, KeyedMutex, Monitor, Mutex, ReentrantMutex, Semaphore};
+use sync_hybrid::{AutoResetEvent, Condvar, KeyedMutex, Monitor, Mutex, ReentrantMutex, Semaphore};
 use sync_lazy::OnceLock;
 use sync_rw::{ReadMostlyLock, ReentrantRwLock, RwLock};
 
@@ -173,6 +174,28 @@ macro_rules! failing {
     };
 }
 
+/// A mutex whose threads have waited on a condition variable with it, and so audit less.
+#[derive(Default)]
+struct Paired(Mutex<()>, Condvar);
+
+impl Resource for Paired {
+    fn block(&self, _: Mode, limit: Limit, inside: &mut dyn FnMut()) -> bool {
+        thread_local!(static HAS_WAITED: Cell<bool> = const { Cell::new(false) });
+        let Ok(guard) = self.0.lock_within(limit) else {
+            return false;
+        };
+        inside();
+        if !HAS_WAITED.replace(true) {
+            drop(self.1.wait_within(guard, Duration::ZERO));
+        }
+        true
+    }
+
+    fn task<'a>(&'a self, mode: Mode, inside: Task<'a>) -> Task<'a> {
+        self.0.task(mode, inside)
+    }
+}
+
 struct Initializers(OnceLock<()>);
 
 failing!(
@@ -269,6 +292,7 @@ pub fn all() -> Vec<Construct> {
     let new = Construct::new;
     vec![
         new("Mutex", ONE, MayNeglect, || Box::new(Mutex::new(()))),
+        new("paired", ONE, MayNeglect, || Box::new(Paired::default())),
         new(
             "KeyedMutex",
             ONE,

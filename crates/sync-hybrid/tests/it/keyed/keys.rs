@@ -107,6 +107,39 @@ fn each_key_is_dropped_once_even_under_a_forgotten_guard() {
 }
 
 #[test]
+fn keys_of_any_size_and_alignment_stay_whole() {
+    #[derive(Clone, Copy, Debug, Hash, PartialEq, Eq)]
+    #[repr(align(64))]
+    struct Aligned(u8);
+
+    fn check<K: Hash + Eq + Sync + std::fmt::Debug>(key: impl Fn(u8) -> K) {
+        let locks = KeyedMutex::new();
+        let guards: Vec<_> = (0..64).map(|n| locks.lock(key(n))).collect();
+        for (n, guard) in (0..).zip(&guards) {
+            assert_eq!(*guard.key(), key(n));
+            assert!(std::ptr::from_ref(guard.key()).is_aligned() && locks.is_locked(&key(n)));
+        }
+        drop(guards);
+        assert!(locks.is_empty());
+    }
+    let _watchdog = watchdog();
+    check(|n| n.to_string());
+    check(|n| [n; 24]);
+    check(|n| [n; 33]);
+    check(u128::from);
+    check(Aligned);
+}
+
+#[test]
+fn a_forgotten_guard_keeps_its_key_locked_when_the_mutex_moves() {
+    let locks = KeyedMutex::new();
+    mem::forget(locks.lock(String::from("kept")));
+    let moved = Box::new(locks);
+    assert!(moved.try_lock(String::from("kept")).is_none());
+    assert_eq!(moved.len(), 1);
+}
+
+#[test]
 fn a_panicking_key_leaves_nothing_locked() {
     let _watchdog = watchdog();
     let (drops, fuse, locks) = (Drops::new(), Fuse::new(), KeyedMutex::new());

@@ -213,3 +213,23 @@ fn futures_that_are_in_nobodys_way_keep_their_places() {
         });
     });
 }
+
+/// The first nudge arranges a check, so the second leaves the start of its grace to that.
+#[test]
+fn a_future_that_is_neglected_just_after_another_was_served_is_passed() {
+    let _watchdog = watchdog();
+    let (mutex, task) = (Mutex::new(()), CountingWaker::new());
+    let guard = sync_primitives::block_on(mutex.lock_async());
+    let [mut served, mut neglected, mut last] = [(); 3].map(|()| Box::pin(mutex.lock_async()));
+    assert!(poll_once(served.as_mut()).is_pending() && poll_once(neglected.as_mut()).is_pending());
+    assert!(task.poll(last.as_mut()).is_pending());
+    drop(guard);
+    assert!(poll_once(served.as_mut()).is_ready());
+    let mut seen = 0;
+    while {
+        wait_until(|| task.wakes() > seen);
+        seen = task.wakes();
+        task.poll(last.as_mut()).is_pending()
+    } {}
+    assert!(poll_once(neglected.as_mut()).is_ready());
+}
