@@ -25,6 +25,18 @@
 //!
 //! The `word_count` example does that for a folder, with threads that feed tokio tasks.
 //!
+//! Or let the end come by itself, when the last sender is dropped:
+//!
+//! ```
+//! let (sender, receiver) = sync_collections::channel::bounded(2);
+//! for id in 1..=3 {
+//!     let sender = sender.clone();
+//!     std::thread::spawn(move || sender.send(id));
+//! }
+//! drop(sender);
+//! assert_eq!(receiver.iter().sum::<u32>(), 6);
+//! ```
+//!
 //! | to | use |
 //! |---|---|
 //! | pass items on in order, without waiting | [`ConcurrentQueue`] |
@@ -33,20 +45,23 @@
 //! | keep values by key, and change them in place | [`ShardedMap`] |
 //! | look values up without a lock, or load each key once | [`ConcurrentMap`] |
 //! | note which items have been seen | [`ConcurrentSet`] |
-//! | wait for items or for room, and signal the end | [`BlockingCollection`] |
-//! | do that in an order of your own | [`ProducerConsumer`] |
+//! | send items between threads and tasks, until one side is gone | [`channel`] |
+//! | wait for items or for room in one shared object, and signal the end | [`BlockingCollection`] |
+//! | do either by priority, or in an order of your own | [`PriorityStore`], [`ProducerConsumer`] |
+//! | wait on several of either | [`Select`] |
 //!
 //! # Features
 //!
 //! | feature | adds |
 //! |---|---|
 //! | `serde` | `Serialize` and `Deserialize` for every collection |
-//! | `stream` | `BlockingCollection::stream` |
+//! | `stream` | `Stream` for a `Receiver`, `Sink` for a `Sender`, and `BlockingCollection::stream` |
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod backoff;
 mod bag;
 mod blocking;
+pub mod channel;
 mod drain;
 mod gate;
 mod item_cell;
@@ -55,9 +70,12 @@ pub mod map;
 mod map_traits;
 mod observers;
 mod panics;
+mod pipe;
 mod prefetch;
+mod priority;
 mod producer_consumer;
 mod queue;
+mod select;
 #[cfg(feature = "serde")]
 mod serde_sequences;
 pub mod set;
@@ -70,8 +88,10 @@ pub use bag::ConcurrentBag;
 pub use blocking::ConsumeStream;
 pub use blocking::{AddError, BlockingCollection, BlockingIntoIter, Consume, TakeError};
 pub use map::{ConcurrentMap, Ref};
+pub use priority::PriorityStore;
 pub use producer_consumer::{Observable, ProducerConsumer};
 pub use queue::ConcurrentQueue;
+pub use select::Select;
 pub use set::ConcurrentSet;
 pub use sharded_map::ShardedMap;
 pub use stack::ConcurrentStack;

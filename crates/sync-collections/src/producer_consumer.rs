@@ -1,4 +1,4 @@
-//! What a blocking collection asks of its store.
+//! What a channel or a blocking collection asks of its store.
 
 use crossbeam_queue::{ArrayQueue, SegQueue};
 
@@ -9,7 +9,8 @@ use crate::{ConcurrentBag, ConcurrentQueue, ConcurrentStack};
 ///
 /// An implementation gives out each item that it accepted exactly once, and reports that there is
 /// none only if it is empty. If a method panics, it is taken to have changed nothing. Breaking these
-/// rules can make a [`BlockingCollection`](crate::BlockingCollection) panic, but is never unsound.
+/// rules can make a [`BlockingCollection`](crate::BlockingCollection) or a
+/// [channel](crate::channel::with_store) panic, but is never unsound.
 ///
 /// A call of the collection waits for as long as its store does. crossbeam's queues wait for a
 /// thread that is half-way through a call by spinning and yielding alone, so between threads of

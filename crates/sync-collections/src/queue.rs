@@ -47,7 +47,7 @@ use crate::observers::observers;
 ///
 #[doc = include_str!("observers.md")]
 pub struct ConcurrentQueue<T> {
-    pub(crate) lane: Lane<T>,
+    lane: Lane<T>,
     gate: Gate,
 }
 

@@ -1,21 +1,40 @@
 //! Adding to, and taking from, whichever of several collections is ready first.
 
-use sync_primitives::budget;
-use sync_primitives::{WaitLimit, wait_queue};
+use sync_primitives::WaitLimit;
 
-use super::BlockingCollection;
-use super::error::{AddError, Failure, TakeError};
-use super::operation::{Add, Operation, Take, limited, start};
-use super::side::{Pass, SupplyWait};
-use crate::ProducerConsumer;
+use super::{AddError, BlockingCollection, TakeError};
+use crate::pipe::{Failure, HasPipe, Pipe};
+use crate::select::{adding_forms, taking_forms};
+use crate::{ProducerConsumer, Select};
 
-/// The index of the collection that served an operation, and the operation's output.
-type Outcome<R> = Result<(usize, R), Failure>;
+impl<T, S: ProducerConsumer<T>> HasPipe for BlockingCollection<T, S> {
+    type Item = T;
+    type Store = S;
 
-enum Scan<R> {
-    Over(Outcome<R>),
-    /// The collection at this index, for one, is worth waiting for.
-    Blocked(usize),
+    #[inline]
+    fn pipe(&self) -> &Pipe<T, S> {
+        &self.pipe
+    }
+}
+
+impl<T, S: ProducerConsumer<T>> Select<'_, BlockingCollection<T, S>> {
+    adding_forms! {
+        /// Waits until one of the collections has room, adds `item` to it, and returns its index.
+        ///
+        /// # Errors
+        ///
+        /// As [`BlockingCollection::add_to_any`].
+        add try_add add_within add_async add_within_async: AddError, Failure::of_add
+    }
+
+    taking_forms! {
+        /// Waits until one of the collections has an item, and returns it after that one's index.
+        ///
+        /// # Errors
+        ///
+        /// As [`BlockingCollection::take_from_any`].
+        take try_take take_within take_async take_within_async: TakeError, Failure::of_take
+    }
 }
 
 impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
@@ -48,9 +67,7 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
     /// Also `Full`.
     #[doc(alias = "TryAddToAny")]
     pub fn try_add_to_any(collections: &[&Self], item: T) -> Result<usize, AddError<T>> {
-        let mut add = Add::new(item);
-        let outcome = Self::try_any(collections, &mut add);
-        add.finish(outcome).map(index_of)
+        Select::in_order(collections).try_add(item)
     }
 
     /// As [`add_to_any`](Self::add_to_any), with a limit.
@@ -63,9 +80,7 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
         item: T,
         limit: impl Into<WaitLimit<'a>>,
     ) -> Result<usize, AddError<T>> {
-        let mut add = Add::new(item);
-        let outcome = Self::run_any(collections, &mut add, limit.into());
-        add.finish(outcome).map(index_of)
+        Select::in_order(collections).add_within(item, limit)
     }
 
     /// As [`add_to_any`](Self::add_to_any), for a task. Dropping the future drops the item.
@@ -82,18 +97,14 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
         item: T,
         limit: impl Into<WaitLimit<'a>>,
     ) -> impl Future<Output = Result<usize, AddError<T>>> {
-        let (mut add, limit) = (Add::new(item), limit.into());
-        async move {
-            let outcome = limited(limit, Self::run_any_async(collections, &mut add)).await;
-            add.finish(outcome).map(index_of)
-        }
+        Select::in_order(collections).add_within_async(item, limit)
     }
 
     /// Waits until one of `collections` has an item, takes exactly that one, and returns it after
     /// the collection's index.
     ///
-    /// The lowest index with an item is preferred, so the order is one of priority. Waiting on more
-    /// than eight collections allocates.
+    /// The lowest index with an item is preferred, so a busy collection keeps those after it
+    /// waiting; [`Select::fair`] serves them in turn. Waiting on more than eight collections allocates.
     ///
     /// ```
     /// use sync_collections::BlockingCollection;
@@ -120,7 +131,7 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
     /// Also `Empty`.
     #[doc(alias = "TryTakeFromAny")]
     pub fn try_take_from_any(collections: &[&Self]) -> Result<(usize, T), TakeError> {
-        Self::try_any(collections, &mut Take).map_err(Failure::of_take)
+        Select::in_order(collections).try_take()
     }
 
     /// As [`take_from_any`](Self::take_from_any), with a limit.
@@ -132,7 +143,7 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
         collections: &[&Self],
         limit: impl Into<WaitLimit<'a>>,
     ) -> Result<(usize, T), TakeError> {
-        Self::run_any(collections, &mut Take, limit.into()).map_err(Failure::of_take)
+        Select::in_order(collections).take_within(limit)
     }
 
     /// As [`take_from_any`](Self::take_from_any), for a task. Dropping the future takes nothing.
@@ -147,109 +158,6 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
         collections: &[&Self],
         limit: impl Into<WaitLimit<'a>>,
     ) -> impl Future<Output = Result<(usize, T), TakeError>> {
-        let limit = limit.into();
-        async move {
-            limited(limit, Self::run_any_async(collections, &mut Take))
-                .await
-                .map_err(Failure::of_take)
-        }
+        Select::in_order(collections).take_within_async(limit)
     }
-
-    fn try_any<E: Operation<T>>(collections: &[&Self], operation: &mut E) -> Outcome<E::Output> {
-        match Self::scan(collections, operation, None) {
-            Scan::Over(outcome) => outcome,
-            Scan::Blocked(_) => Err(Failure::Blocked),
-        }
-    }
-
-    fn run_any<E: Operation<T>>(
-        collections: &[&Self],
-        operation: &mut E,
-        mut limit: WaitLimit<'_>,
-    ) -> Outcome<E::Output> {
-        if limit.is_cancelled() {
-            return Err(Failure::Cancelled);
-        }
-        let (mut round, mut pass) = (0, None);
-        loop {
-            let open = match Self::scan(collections, operation, pass) {
-                Scan::Over(outcome) => return outcome,
-                Scan::Blocked(open) => open,
-            };
-            limit = start(limit)?;
-            pass = Some(
-                wait_queue::first_within(Self::waits::<E>(collections, open, round), limit)?.1,
-            );
-            round += 1;
-        }
-    }
-
-    async fn run_any_async<E: Operation<T>>(
-        collections: &[&Self],
-        operation: &mut E,
-    ) -> Outcome<E::Output> {
-        budget::spend().await;
-        let (mut round, mut pass) = (0, None);
-        loop {
-            let open = match Self::scan(collections, operation, pass) {
-                Scan::Over(outcome) => return outcome,
-                Scan::Blocked(open) => open,
-            };
-            let first = wait_queue::first_async(Self::waits::<E>(collections, open, round));
-            pass = Some(first.await.1);
-            round += 1;
-        }
-    }
-
-    /// Tries the collection that gave `pass`, whose other waiters count on that, and then the rest.
-    fn scan<E: Operation<T>>(
-        collections: &[&Self],
-        operation: &mut E,
-        pass: Option<Pass<'_>>,
-    ) -> Scan<E::Output> {
-        let favoured = pass.map(|pass| pass.tag);
-        let rest = (0..collections.len()).filter(|&index| Some(index) != favoured);
-        let (mut open, mut is_rejected) = (None, false);
-        for index in favoured.into_iter().chain(rest) {
-            let at = collections[index];
-            match if Some(index) == favoured {
-                operation.attempt(at)
-            } else {
-                operation.try_now(at)
-            } {
-                Ok(output) => return Scan::Over(Ok((index, output))),
-                Err(Failure::Blocked) => open = Some(index),
-                Err(failure) => is_rejected |= failure == Failure::Rejected,
-            }
-        }
-        match open {
-            _ if is_rejected => Scan::Over(Err(Failure::Rejected)),
-            Some(index) => Scan::Blocked(index),
-            None => Scan::Over(Err(Failure::Completed)),
-        }
-    }
-
-    /// A wait on each collection that is not finished. The one at `open` is included even if it has
-    /// finished since the scan, because a wait on nothing would never end.
-    fn waits<'a, E: Operation<T>>(
-        collections: &[&'a Self],
-        open: usize,
-        round: usize,
-    ) -> impl Iterator<Item = SupplyWait<'a, T, S>> {
-        let sides = collections
-            .iter()
-            .map(|collection| collection.side(E::ROLE))
-            .enumerate();
-        sides
-            .filter(move |&(index, side)| index == open || !side.is_finished())
-            .map(move |(index, side)| {
-                let mut wait = side.wait(round);
-                wait.tag = index;
-                wait
-            })
-    }
-}
-
-fn index_of((index, ()): (usize, ())) -> usize {
-    index
 }

@@ -102,7 +102,7 @@ impl<T, S: ProducerConsumer<T>> Iterator for BlockingIntoIter<T, S> {
 
     fn next(&mut self) -> Option<T> {
         // Straight from the stock: any waiter that is still recorded was leaked.
-        self.0.stock.try_take(|| ()).ok()
+        self.0.pipe.stock.try_take(|| ()).ok()
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {

@@ -5,6 +5,8 @@ use std::fmt;
 
 use sync_primitives::WaitError;
 
+use crate::pipe::Failure;
+
 /// Why an item was not added. Every variant hands it back.
 ///
 /// ```
@@ -109,27 +111,6 @@ impl Error for TakeError {}
 impl From<WaitError> for TakeError {
     fn from(error: WaitError) -> Self {
         Failure::from(error).of_take()
-    }
-}
-
-/// Either error, as the code that adds and takes alike sees it.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Failure {
-    /// Full or empty: waiting may help.
-    Blocked,
-    Completed,
-    Rejected,
-    TimedOut,
-    Cancelled,
-}
-
-impl From<WaitError> for Failure {
-    fn from(error: WaitError) -> Self {
-        if error == WaitError::TimedOut {
-            Self::TimedOut
-        } else {
-            Self::Cancelled
-        }
     }
 }
 

@@ -1,15 +1,8 @@
 //! The collection that producers and consumers wait on.
-//!
-//! `stock` holds the items and never waits; `side` holds the waiters and never moves an item;
-//! `operation` and `any` join the two into the forms of waiting.
 
 mod any;
 mod consume;
-mod counted;
 mod error;
-mod operation;
-mod side;
-mod stock;
 #[cfg(feature = "stream")]
 mod stream;
 
@@ -19,14 +12,10 @@ use sync_primitives::WaitLimit;
 use sync_primitives::shim::const_fn;
 
 pub use self::consume::{BlockingIntoIter, Consume};
-use self::counted::Counted;
-use self::error::Failure;
 pub use self::error::{AddError, TakeError};
-use self::operation::{Add, Operation, Take, limited};
-use self::side::{Side, SideWord};
-use self::stock::{Role, Stock, Store};
 #[cfg(feature = "stream")]
 pub use self::stream::ConsumeStream;
+use crate::pipe::{Add, Failure, Operation, Pipe, Stock, Take};
 use crate::{ConcurrentQueue, Observable, ProducerConsumer};
 
 /// A collection in which consumers wait for items and producers wait for room, whether they are
@@ -34,7 +23,8 @@ use crate::{ConcurrentQueue, Observable, ProducerConsumer};
 ///
 /// No item is lost or delivered twice, whatever times out, is cancelled or is dropped: an item moves
 /// only in the call or poll that reports it, and a failed add hands it back. After
-/// [`complete_adding`](Self::complete_adding), consumers drain what is left and then stop.
+/// [`complete_adding`](Self::complete_adding), consumers drain what is left and then stop. For an
+/// end that comes by itself when the producers are gone, use a [`channel`](crate::channel).
 ///
 /// ```
 /// use sync_collections::{BlockingCollection, block_on};
@@ -66,13 +56,12 @@ use crate::{ConcurrentQueue, Observable, ProducerConsumer};
 /// # Stores
 ///
 /// [`new`](Self::new) and [`bounded`](Self::bounded) are first in, first out, and cost one
-/// compare-and-swap for each add or take. [`with_store`](Self::with_store) takes any
+/// compare-and-swap for each add or take. Their memory grows with the number of items.
+/// [`with_store`](Self::with_store) takes any
 /// [`ProducerConsumer`], and costs two more read-modify-writes than the store does. The store's code
 /// runs under no lock; if it panics, the collection keeps its items and its capacity.
 pub struct BlockingCollection<T, S = ConcurrentQueue<T>> {
-    stock: Stock<T, S>,
-    adders: SideWord,
-    takers: SideWord,
+    pipe: Pipe<T, S>,
 }
 
 impl<T> BlockingCollection<T> {
@@ -80,7 +69,7 @@ impl<T> BlockingCollection<T> {
         /// Makes an unbounded first-in, first-out collection.
         #[must_use]
         pub const fn new() -> Self {
-            Self::assemble(Store::Own(ConcurrentQueue::new()), None)
+            Self { pipe: Pipe::new(Stock::buffer(None)) }
         }
     }
 
@@ -94,47 +83,47 @@ impl<T> BlockingCollection<T> {
         #[must_use]
         #[track_caller]
         pub const fn bounded(capacity: usize) -> Self {
-            Self::assemble(Store::Own(ConcurrentQueue::new()), Some(capacity))
+            Self { pipe: Pipe::new(Stock::buffer(not_zero(Some(capacity)))) }
         }
     }
 }
 
-impl<T, S> BlockingCollection<T, S> {
-    const_fn! {
-        #[track_caller]
-        const fn assemble(store: Store<T, S>, capacity: Option<usize>) -> Self {
-            assert!(!matches!(capacity, Some(0)), "the capacity of a `BlockingCollection` must be at least 1, not zero");
-            Self { stock: Stock { store, capacity }, adders: SideWord::new(), takers: SideWord::new() }
-        }
-    }
+#[track_caller]
+const fn not_zero(capacity: Option<usize>) -> Option<usize> {
+    assert!(
+        !matches!(capacity, Some(0)),
+        "the capacity of a `BlockingCollection` must be at least 1, not zero"
+    );
+    capacity
+}
 
+impl<T, S> BlockingCollection<T, S> {
     /// Refuses all further items, and wakes every waiter. Takes go on until the collection is empty.
     /// Calling it again does nothing.
     #[doc(alias = "CompleteAdding", alias = "close")]
     pub fn complete_adding(&self) {
-        self.stock.close();
-        self.wake_both_sides();
+        self.pipe.close();
     }
 
     /// Whether [`complete_adding`](Self::complete_adding) has been called.
     #[doc(alias = "IsAddingCompleted")]
     #[must_use]
     pub fn is_adding_completed(&self) -> bool {
-        self.stock.is_closed()
+        self.pipe.stock.is_closed()
     }
 
     /// Whether adding is completed and every item has been taken. Once true, it stays true.
     #[doc(alias = "IsCompleted")]
     #[must_use]
     pub fn is_completed(&self) -> bool {
-        self.stock.is_drained()
+        self.pipe.stock.is_drained()
     }
 
     /// The number of items.
     #[doc(alias = "Count")]
     #[must_use]
     pub fn len(&self) -> usize {
-        self.stock.len()
+        self.pipe.stock.len()
     }
 
     /// Whether there is no item.
@@ -147,7 +136,7 @@ impl<T, S> BlockingCollection<T, S> {
     #[doc(alias = "BoundedCapacity")]
     #[must_use]
     pub fn capacity(&self) -> Option<usize> {
-        self.stock.capacity
+        self.pipe.stock.capacity
     }
 
     /// Clones the items that it held at one instant, in the store's order.
@@ -161,29 +150,7 @@ impl<T, S> BlockingCollection<T, S> {
         T: Clone,
         S: Observable<T>,
     {
-        match &self.stock.store {
-            Store::Own(queue) => queue.snapshot(),
-            Store::Given(counted) => counted.store.snapshot(),
-        }
-    }
-
-    #[inline]
-    fn side(&self, role: Role) -> Side<'_, T, S> {
-        let word = match role {
-            Role::Adder => &self.adders,
-            Role::Taker => &self.takers,
-        };
-        Side {
-            word,
-            stock: &self.stock,
-            role,
-        }
-    }
-
-    #[cold]
-    fn wake_both_sides(&self) {
-        self.side(Role::Adder).wake_all_who_can();
-        self.side(Role::Taker).wake_all_who_can();
+        self.pipe.stock.snapshot()
     }
 }
 
@@ -208,13 +175,8 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
     #[must_use]
     #[track_caller]
     pub fn with_store(store: S, capacity: Option<usize>) -> Self {
-        let collection = Self::assemble(Store::Given(Counted::new(store)), capacity);
-        let len = collection.len();
-        assert!(
-            capacity.is_none_or(|capacity| len <= capacity),
-            "the store already holds {len} items, which is more than the capacity"
-        );
-        collection
+        let pipe = Pipe::new(Stock::given(store, not_zero(capacity)));
+        Self { pipe }
     }
 
     /// Adds `item`, and blocks while there is no room.
@@ -225,17 +187,7 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
     #[doc(alias = "Add")]
     #[inline]
     pub fn add(&self, item: T) -> Result<(), AddError<T>> {
-        match self.try_add(item) {
-            Err(AddError::Full(item)) => self.add_contended(item),
-            outcome => outcome,
-        }
-    }
-
-    #[cold]
-    fn add_contended(&self, item: T) -> Result<(), AddError<T>> {
-        let mut add = Add::new(item);
-        let outcome = self.run_contended(&mut add, WaitLimit::NONE);
-        add.finish(outcome)
+        self.pipe.add(item, Failure::of_add)
     }
 
     /// As [`add`](Self::add), without waiting.
@@ -247,8 +199,8 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
     #[inline]
     pub fn try_add(&self, item: T) -> Result<(), AddError<T>> {
         let mut add = Add::new(item);
-        let outcome = add.try_now(self);
-        add.finish(outcome)
+        let outcome = add.try_now(&self.pipe);
+        add.finish(outcome, Failure::of_add)
     }
 
     /// As [`add`](Self::add), with a limit.
@@ -263,19 +215,17 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
         limit: impl Into<WaitLimit<'a>>,
     ) -> Result<(), AddError<T>> {
         let mut add = Add::new(item);
-        let outcome = self.run(&mut add, limit.into());
-        add.finish(outcome)
+        let outcome = self.pipe.run(&mut add, limit.into());
+        add.finish(outcome, Failure::of_add)
     }
 
     /// As [`add`](Self::add), for a task. Dropping the future drops the item, so to keep it after a
     /// timeout use [`add_within_async`](Self::add_within_async) and not [`within`](crate::within).
     #[inline]
     pub fn add_async(&self, item: T) -> impl Future<Output = Result<(), AddError<T>>> {
-        let mut add = Add::new(item);
-        async move {
-            let outcome = self.run_async(&mut add).await;
-            add.finish(outcome)
-        }
+        self.pipe.run_async(Add::new(item), |add, outcome| {
+            add.finish(outcome, Failure::of_add)
+        })
     }
 
     /// As [`add_within`](Self::add_within), for a task.
@@ -284,11 +234,10 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
         item: T,
         limit: impl Into<WaitLimit<'a>>,
     ) -> impl Future<Output = Result<(), AddError<T>>> {
-        let (mut add, limit) = (Add::new(item), limit.into());
-        async move {
-            let outcome = limited(limit, self.run_async(&mut add)).await;
-            add.finish(outcome)
-        }
+        self.pipe
+            .run_within_async(Add::new(item), limit.into(), |add, outcome| {
+                add.finish(outcome, Failure::of_add)
+            })
     }
 
     /// Takes an item, and blocks while there is none.
@@ -304,7 +253,8 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
     #[doc(alias = "Take")]
     #[inline]
     pub fn take(&self) -> Result<T, TakeError> {
-        self.run(&mut Take, WaitLimit::NONE)
+        self.pipe
+            .run(&mut Take, WaitLimit::NONE)
             .map_err(Failure::of_take)
     }
 
@@ -316,7 +266,7 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
     #[doc(alias = "TryTake")]
     #[inline]
     pub fn try_take(&self) -> Result<T, TakeError> {
-        Take.try_now(self).map_err(Failure::of_take)
+        Take.try_now(&self.pipe).map_err(Failure::of_take)
     }
 
     /// As [`take`](Self::take), with a limit.
@@ -326,17 +276,16 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
     /// Also `TimedOut` and `Cancelled`.
     #[inline]
     pub fn take_within<'a>(&self, limit: impl Into<WaitLimit<'a>>) -> Result<T, TakeError> {
-        self.run(&mut Take, limit.into()).map_err(Failure::of_take)
+        self.pipe
+            .run(&mut Take, limit.into())
+            .map_err(Failure::of_take)
     }
 
     /// As [`take`](Self::take), for a task. Dropping the future takes nothing.
     #[inline]
-    #[allow(
-        clippy::manual_async_fn,
-        reason = "an `async fn` cannot track its caller"
-    )]
     pub fn take_async(&self) -> impl Future<Output = Result<T, TakeError>> {
-        async move { self.run_async(&mut Take).await.map_err(Failure::of_take) }
+        self.pipe
+            .run_async(Take, |_, outcome| outcome.map_err(Failure::of_take))
     }
 
     /// As [`take_within`](Self::take_within), for a task: [`within`](crate::within) round
@@ -345,12 +294,10 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
         &self,
         limit: impl Into<WaitLimit<'a>>,
     ) -> impl Future<Output = Result<T, TakeError>> {
-        let limit = limit.into();
-        async move {
-            limited(limit, self.run_async(&mut Take))
-                .await
-                .map_err(Failure::of_take)
-        }
+        self.pipe
+            .run_within_async(Take, limit.into(), |_, outcome| {
+                outcome.map_err(Failure::of_take)
+            })
     }
 }
 
@@ -373,7 +320,9 @@ impl<T, S> fmt::Debug for BlockingCollection<T, S> {
 /// Makes an unbounded collection that is still open for adding.
 impl<T> FromIterator<T> for BlockingCollection<T> {
     fn from_iter<I: IntoIterator<Item = T>>(items: I) -> Self {
-        Self::assemble(Store::Own(items.into_iter().collect()), None)
+        let mut collection = Self::new();
+        collection.extend(items);
+        collection
     }
 }
 

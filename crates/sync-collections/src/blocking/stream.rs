@@ -5,13 +5,9 @@ use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
 use futures_core::{FusedStream, Stream};
-use sync_primitives::budget;
-use sync_primitives::wait_queue::{self, Wait};
 
 use super::BlockingCollection;
-use super::operation::{Operation, Take, is_blocked};
-use super::side::SupplyWait;
-use super::stock::Role;
+use crate::pipe::{Resumable, Take};
 use crate::{ConcurrentQueue, ProducerConsumer};
 
 impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
@@ -20,15 +16,11 @@ impl<T, S: ProducerConsumer<T>> BlockingCollection<T, S> {
     pub fn stream(&self) -> ConsumeStream<'_, T, S> {
         ConsumeStream {
             collection: self,
-            wait: None,
-            round: 0,
+            take: Resumable::default(),
             has_ended: false,
         }
     }
 }
-
-/// Where a stream's waits are pinned, one after another.
-type WaitBox<'a, T, S> = Pin<Box<Option<Wait<SupplyWait<'a, T, S>>>>>;
 
 /// Takes items from a [`BlockingCollection`], for a task. It needs the `stream` feature.
 ///
@@ -49,9 +41,7 @@ type WaitBox<'a, T, S> = Pin<Box<Option<Wait<SupplyWait<'a, T, S>>>>>;
 #[must_use = "streams do nothing unless they are polled"]
 pub struct ConsumeStream<'a, T, S = ConcurrentQueue<T>> {
     collection: &'a BlockingCollection<T, S>,
-    wait: Option<WaitBox<'a, T, S>>,
-    /// The waits that were started for the next item.
-    round: usize,
+    take: Resumable<'a>,
     has_ended: bool,
 }
 
@@ -60,27 +50,10 @@ impl<T, S: ProducerConsumer<T>> Stream for ConsumeStream<'_, T, S> {
 
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
         let this = self.get_mut();
-        loop {
-            let outcome = if let Some(slot) = &mut this.wait
-                && let Some(wait) = slot.as_mut().as_pin_mut()
-            {
-                ready!(wait.poll(cx));
-                slot.set(None);
-                Take.attempt(this.collection)
-            } else {
-                ready!(budget::poll_spend(cx));
-                Take.try_now(this.collection)
-            };
-            if !is_blocked(&outcome) {
-                (this.round, this.has_ended) = (0, outcome.is_err());
-                return Poll::Ready(outcome.ok());
-            }
-            let wait = wait_queue::wait_async(this.collection.side(Role::Taker).wait(this.round));
-            this.wait
-                .get_or_insert_with(|| Box::pin(None))
-                .set(Some(wait));
-            this.round += 1;
-        }
+        // SAFETY: the one collection is borrowed for as long.
+        let outcome = ready!(unsafe { this.take.poll(&this.collection.pipe, &mut Take, cx) });
+        this.has_ended = outcome.is_err();
+        Poll::Ready(outcome.ok())
     }
 }
 

@@ -15,7 +15,7 @@ pub(super) struct End<T> {
     /// The block of the last position claimed here, or null before the first. Relaxed: it changes
     /// only under `TURNING`, so what is read between loading `word` and swapping it is current.
     pub(super) block: AtomicPtr<Block<T>>,
-    /// A position that the other end has reached. While that is enough, its cache line is left alone.
+    /// At the head, a position that the tail has reached. While that is enough, it is left alone.
     pub(super) other_end: AtomicU64,
 }
 

@@ -8,19 +8,16 @@
 //! |---|---|---|---|
 //! | `TURNING` | either word | the thread that claims a block's first slot | that end is moving to the next block; others wait |
 //! | `FROZEN` | the head | the observer that holds the collection's gate | items are being looked at; pops queue at the gate |
-//! | `CLOSED` | the tail | set for good by `close` | `try_push` refuses |
 //!
 //! Claims, and the loads that find a lane empty, are `SeqCst`. Beyond the pairings named below,
 //! that puts calls on different collections in one order, at no cost on x86-64 or AArch64.
 //! Positions have 62 bits, which at a billion items a second last for over a century.
 
 mod block;
-mod bounded;
 mod end;
 mod observe;
 mod recycler;
 
-use std::convert::Infallible;
 use std::marker::PhantomData;
 use std::ptr;
 
@@ -30,7 +27,6 @@ use sync_primitives::shim::atomic::Ordering::{Acquire, Relaxed, Release};
 use sync_primitives::shim::const_fn;
 
 use self::block::Block;
-pub(crate) use self::bounded::NoRoom;
 use self::end::{End, opens_block};
 pub(crate) use self::observe::Frozen;
 use self::recycler::Recycler;
@@ -40,7 +36,6 @@ use crate::gate::Gate;
 
 const TURNING: u64 = 1;
 const FROZEN: u64 = 2;
-const CLOSED: u64 = 2;
 /// One position, above the flags.
 const STEP: u64 = 4;
 
@@ -112,46 +107,29 @@ impl<T> Lane<T> {
 
     #[inline]
     pub(crate) fn push(&self, item: T) {
-        let Ok(()) = self.push_if(item, |_| Ok::<(), Infallible>(()));
-    }
-
-    /// Pushes at an instant when `admit` accepts the tail word.
-    #[inline(always)]
-    fn push_if<E>(&self, item: T, admit: impl Fn(u64) -> Result<(), E>) -> Result<(), (E, T)> {
         let word = self.tail.word();
-        let is_plain = is_plain::<T>(word) && admit(word).is_ok();
-        let claim = match is_plain.then(|| self.tail.claim(word)).flatten() {
-            Some(block) => Ok((block, word / STEP)),
-            None => self.claim_tail(is_plain, admit),
+        let is_plain = is_plain::<T>(word);
+        let (block, position) = match is_plain.then(|| self.tail.claim(word)).flatten() {
+            Some(block) => (block, word / STEP),
+            None => self.claim_tail(is_plain),
         };
-        match claim {
-            Ok((block, position)) => {
-                // SAFETY: the position is claimed, and `block` holds it.
-                unsafe { Block::put(block, position, item) };
-                Ok(())
-            }
-            Err(refusal) => Err((refusal, item)),
-        }
+        // SAFETY: the position is claimed, and `block` holds it.
+        unsafe { Block::put(block, position, item) };
     }
 
     /// Claims the next position at the tail, whatever stands in the way.
     #[cold]
     #[inline(never)]
-    fn claim_tail<E>(
-        &self,
-        has_lost: bool,
-        admit: impl Fn(u64) -> Result<(), E>,
-    ) -> Result<Claim<T>, E> {
+    fn claim_tail(&self, has_lost: bool) -> Claim<T> {
         let mut backoff = Backoff::after(has_lost);
         loop {
             let word = self.tail.settled_word();
-            admit(word)?;
             let position = word / STEP;
             match self.tail.claim(word) {
                 Some(full) if opens_block::<T>(position) => {
-                    return Ok((self.turn_tail(full, position), position));
+                    return (self.turn_tail(full, position), position);
                 }
-                Some(block) => return Ok((block, position)),
+                Some(block) => return (block, position),
                 None => backoff.pause(),
             }
         }

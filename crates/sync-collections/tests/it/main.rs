@@ -2,7 +2,9 @@
 #![cfg(not(loom))]
 
 mod blocking;
+mod channel;
 mod map;
+mod priority;
 mod sequences;
 mod set;
 mod sharded_map;

@@ -3,6 +3,7 @@
 
 mod blocking;
 mod causes;
+mod channel;
 mod map;
 mod sequences;
 mod sharded_map;

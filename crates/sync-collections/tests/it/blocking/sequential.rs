@@ -132,7 +132,10 @@ fn a_capacity_of_zero_is_refused() {
 
 #[test]
 fn a_huge_capacity_allocates_nothing() {
-    let pipes = testkit::alloc::assert_no_allocation(|| both::<u64>(usize::MAX));
+    testkit::alloc::assert_no_allocation(|| Pipe::<u64>::bounded(usize::MAX));
+    // A given store is boxed, whatever the capacity.
+    let (pipes, usage) = testkit::alloc::measure(|| both::<u64>(usize::MAX));
+    assert_eq!(usage, testkit::alloc::measure(|| both::<u64>(1)).1);
     assert_eq!(pipes.map(|pipe| pipe.capacity()), [Some(usize::MAX); 2]);
     assert_eq!(Pipe::<u8>::new().capacity(), None);
 }

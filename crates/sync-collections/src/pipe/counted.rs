@@ -4,13 +4,13 @@
 //! store. Every access is `SeqCst`, for the handshake with sleepers in `side`. That also makes each
 //! `try_add` happen before the `try_take` that it entitles, and the reverse.
 
-use crossbeam_utils::CachePadded;
 use sync_primitives::shim::atomic::AtomicU64;
 use sync_primitives::shim::atomic::Ordering::SeqCst;
 
-use super::error::Failure;
+use super::{Failure, Gap};
 use crate::ProducerConsumer;
 use crate::backoff::Snooze;
+use crate::panics::OnDrop;
 
 /// In `places`: adding is completed.
 const CLOSED: u64 = 1;
@@ -21,29 +21,45 @@ const MISSES_ALLOWED: usize = if cfg!(loom) { 0 } else { 1000 };
 
 pub(super) struct Counted<S> {
     pub(super) store: S,
-    counts: CachePadded<Counts>,
+    pub(super) counts: Counts,
 }
 
-struct Counts {
+#[repr(C)]
+pub(super) struct Counts {
+    pub(super) bound: u64,
+    _before: Gap,
     /// The places in use, from the start of an add to the end of the take. Once closed it only falls.
     places: AtomicU64,
     /// The items that are in the store, and that no take is on its way to.
     items: AtomicU64,
+    _after: Gap,
 }
 
-/// Runs its function when dropped, so also if the store panics.
-struct Finally<F: FnMut()>(F);
+impl Counts {
+    /// `None` if it is closed and empty.
+    pub(super) fn items(&self) -> Option<u64> {
+        Some(self.items.load(SeqCst)).filter(|&items| items > 0 || !self.is_drained())
+    }
 
-impl<F: FnMut()> Drop for Finally<F> {
-    fn drop(&mut self) {
-        (self.0)();
+    /// `None` if it is closed.
+    pub(super) fn room(&self) -> Option<u64> {
+        let places = self.places.load(SeqCst);
+        (places & CLOSED == 0).then(|| self.bound.saturating_sub(places / PLACE))
+    }
+
+    pub(super) fn close(&self) {
+        self.places.fetch_or(CLOSED, SeqCst);
+    }
+
+    fn is_drained(&self) -> bool {
+        self.places.load(SeqCst) == CLOSED
     }
 }
 
 impl<S> Counted<S> {
     /// Adopts `store` and whatever it holds.
     #[track_caller]
-    pub(super) fn new<T>(store: S) -> Self
+    pub(super) fn new<T>(store: S, bound: u64) -> Self
     where
         S: ProducerConsumer<T>,
     {
@@ -62,49 +78,25 @@ impl<S> Counted<S> {
             );
         }
         let counts = Counts {
+            bound,
+            _before: Gap::NEW,
             places: AtomicU64::new(count * PLACE),
             items: AtomicU64::new(count),
+            _after: Gap::NEW,
         };
-        Self {
-            store,
-            counts: CachePadded::new(counts),
-        }
-    }
-
-    pub(super) fn items(&self) -> u64 {
-        self.counts.items.load(SeqCst)
-    }
-
-    pub(super) fn places_in_use(&self) -> u64 {
-        self.counts.places.load(SeqCst) / PLACE
-    }
-
-    pub(super) fn close(&self) {
-        self.counts.places.fetch_or(CLOSED, SeqCst);
-    }
-
-    pub(super) fn is_closed(&self) -> bool {
-        self.counts.places.load(SeqCst) & CLOSED != 0
-    }
-
-    pub(super) fn is_drained(&self) -> bool {
-        self.counts.places.load(SeqCst) == CLOSED
+        Self { store, counts }
     }
 
     /// Calls `changed` if the counts changed in any way other than by a plain success.
     #[inline(never)]
-    pub(super) fn try_add<T>(
-        &self,
-        item: T,
-        bound: u64,
-        changed: impl Fn(),
-    ) -> Result<(), (Failure, T)>
+    pub(super) fn try_add<T>(&self, item: T, changed: impl Fn()) -> Result<(), (Failure, T)>
     where
         S: ProducerConsumer<T>,
     {
-        let Counts { places, items } = &*self.counts;
-        let occupy =
-            |places| (places & CLOSED == 0 && places / PLACE < bound).then_some(places + PLACE);
+        let Counts { places, items, .. } = &self.counts;
+        let occupy = |places| {
+            (places & CLOSED == 0 && places / PLACE < self.counts.bound).then_some(places + PLACE)
+        };
         if let Err(places) = places.fetch_update(SeqCst, SeqCst, occupy) {
             let failure = if places & CLOSED == 0 {
                 Failure::Blocked
@@ -113,7 +105,7 @@ impl<S> Counted<S> {
             };
             return Err((failure, item));
         }
-        let undo = Finally(|| {
+        let undo = OnDrop(|| {
             places.fetch_sub(PLACE, SeqCst);
             changed();
         });
@@ -128,15 +120,21 @@ impl<S> Counted<S> {
     /// Calls `changed` as `try_add` does.
     #[track_caller]
     #[inline(never)]
-    pub(super) fn try_take<T>(&self, changed: impl Fn()) -> Option<T>
+    pub(super) fn try_take<T>(&self, changed: impl Fn()) -> Result<T, Failure>
     where
         S: ProducerConsumer<T>,
     {
-        let Counts { places, items } = &*self.counts;
+        let Counts { places, items, .. } = &self.counts;
         items
             .fetch_update(SeqCst, SeqCst, |items| items.checked_sub(1))
-            .ok()?;
-        let undo = Finally(|| {
+            .map_err(|_| {
+                if self.counts.is_drained() {
+                    Failure::Completed
+                } else {
+                    Failure::Blocked
+                }
+            })?;
+        let undo = OnDrop(|| {
             items.fetch_add(1, SeqCst);
             changed();
         });
@@ -150,13 +148,10 @@ impl<S> Counted<S> {
         std::mem::forget(undo);
         // A lost item is written off, or the collection could never complete.
         places.fetch_sub(PLACE, SeqCst);
-        if item.is_none() {
+        let Some(item) = item else {
             changed();
-        }
-        assert!(
-            item.is_some(),
-            "the store of a `BlockingCollection` has lost an item that it accepted"
-        );
-        item
+            panic!("a `ProducerConsumer` has lost an item that it accepted");
+        };
+        Ok(item)
     }
 }
