@@ -10,7 +10,7 @@ use std::task::{Context, Poll, Waker};
 use benches::{Case, Metric, Run, Sample, Suite};
 
 fn main() {
-    benches::main(&[mutexes, rwlocks, signals, cells]);
+    benches::main(&[mutexes, rwlocks, signals, cells, channels]);
 }
 
 fn case<'a>(suite: &'a mut Suite, name: &str) -> &'a mut Case {
@@ -98,6 +98,20 @@ fn rwlocks(suite: &mut Suite) {
             "our stand-in",
             on(stand_in::RwLock::new(0), |l| *l.write() += 1),
         );
+    // A lock that is only read becomes biased to its readers. This one does not.
+    macro_rules! in_turn {
+        ($lock:ty $(, $unwrap:ident)?) => {
+            on(<$lock>::new(0), |l| {
+                *l.write()$(.$unwrap())? += 1;
+                *l.read()$(.$unwrap())?
+            })
+        };
+    }
+    case(suite, "rwlock/write-and-read")
+        .ours(in_turn!(RwLock<i32>))
+        .peer("std", in_turn!(std::sync::RwLock<i32>, unwrap))
+        .peer("parking_lot", in_turn!(parking_lot::RwLock<i32>))
+        .reference("our stand-in", in_turn!(stand_in::RwLock<i32>));
     case(suite, "rwlock/read/async")
         .ours(on(RwLock::new(0), |l| *at_once(l.read_async())))
         .peer(
@@ -187,4 +201,51 @@ fn cells(suite: &mut Suite) {
     case(suite, "once_lock/get-or-init/async")
         .ours(on(ours, |c| *at_once(c.get_or_init_async(|| ready(7)))))
         .peer("tokio", on(tokio, |c| *at_once(c.get_or_init(|| ready(7)))));
+}
+
+fn channels(suite: &mut Suite) {
+    use sync_collections::channel;
+
+    const CAPACITY: usize = 100;
+    macro_rules! pass {
+        ($ends:expr) => {
+            on($ends, |(tx, rx)| {
+                (tx.send(7_u64).unwrap(), rx.recv().unwrap())
+            })
+        };
+        ($ends:expr, $send:ident, $recv:ident) => {{
+            let (tx, mut rx) = $ends;
+            move |run: &mut Run| {
+                let (tx, rx) = black_box((&tx, &mut rx));
+                run.instructions(move || {
+                    at_once(tx.$send(7_u64)).unwrap();
+                    at_once(rx.$recv()).unwrap()
+                })
+            }
+        }};
+    }
+    case(suite, "channel/bounded/send-and-recv")
+        .ours(pass!(channel::bounded(CAPACITY)))
+        .peer("crossbeam", pass!(crossbeam_channel::bounded(CAPACITY)))
+        .peer(
+            "crossfire",
+            pass!(crossfire::mpmc::bounded_blocking(CAPACITY)),
+        )
+        .peer("kanal", pass!(kanal::bounded(CAPACITY)));
+    case(suite, "channel/unbounded/send-and-recv")
+        .ours(pass!(channel::unbounded()))
+        .peer("crossbeam", pass!(crossbeam_channel::unbounded()))
+        .peer("crossfire", pass!(crossfire::mpmc::unbounded_blocking()))
+        .peer("kanal", pass!(kanal::unbounded()));
+    case(suite, "channel/bounded/send-and-recv/async")
+        .ours(pass!(channel::bounded(CAPACITY), send_async, recv_async))
+        .peer(
+            "tokio",
+            pass!(tokio::sync::mpsc::channel(CAPACITY), send, recv),
+        )
+        .peer(
+            "crossfire",
+            pass!(crossfire::mpmc::bounded_async(CAPACITY), send, recv),
+        )
+        .peer("kanal", pass!(kanal::bounded_async(CAPACITY), send, recv));
 }
