@@ -162,8 +162,9 @@ impl Default for Watch {
 }
 
 /// Whom the last check has woken, while none of them has answered.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Pinged {
+    #[default]
     Nobody,
     /// The front of each lane, to settle the queue again.
     Fronts,

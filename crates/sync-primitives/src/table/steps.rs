@@ -215,7 +215,7 @@ impl<'a, P: Protocol> Steps<'a, P> {
 
     #[cold]
     fn tidy(&mut self, queue: &mut Queue, has_tasks: bool) -> bool {
-        let pinged = mem::replace(&mut queue.line.watch.pinged, Pinged::Nobody);
+        let pinged = mem::take(&mut queue.line.watch.pinged);
         let has_removed = (pinged >= Pinged::Few && queue.set_aside_neglected())
             | (has_tasks && queue.displace_tasks_of(self.node));
         if pinged == Pinged::Nobody && !has_removed {
