@@ -1,7 +1,9 @@
 //! Tests of the public API.
 #![cfg(not(loom))]
 
+mod accepts;
 mod barrier;
+mod bounds;
 mod condvar;
 #[cfg(feature = "diagnostics")]
 mod diagnostics;
