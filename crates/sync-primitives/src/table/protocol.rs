@@ -121,7 +121,7 @@ pub trait Protocol {
     }
 
     /// Whether a [`Queue::grant`] with this message ends the wait. One that is refused counts as a
-    /// nudge. It may be asked twice, and under the queue lock.
+    /// nudge. It is asked with or without the queue lock, and a refusal may be asked for twice.
     ///
     /// Safe code can lock any key and grant any message. So a construct that only nudges refuses
     /// them all, and unsafe code confirms a grant in the construct's own state.

@@ -39,8 +39,7 @@ pub trait Signal: Sync {
     /// See [`Protocol::settle`].
     fn settle(&self, queue: &mut Queue);
 
-    /// Whether a grant with this message ends a wait. Anyone can grant under any key, and one that
-    /// is refused counts as a nudge.
+    /// See [`Protocol::accepts`].
     fn accepts(&self, _message: usize) -> bool {
         true
     }

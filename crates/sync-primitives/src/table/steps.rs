@@ -161,7 +161,14 @@ impl<'a, P: Protocol> Steps<'a, P> {
             return has_lost && has_waited(node.since.get(), PATIENCE);
         }
         // Among the tasks of one thread the clock must have no say.
-        !queue.line.watch.has_many_threads || has_waited(node.moved_up.get(), TASK_PATIENCE)
+        if !queue.line.watch.has_many_threads {
+            return true;
+        }
+        // The success of another waiter takes away the stamp of its loss, but not the loss.
+        let since = node.moved_up.get();
+        since.map_or(node.stage.get() == Stage::HasLost, |_| {
+            has_waited(since, TASK_PATIENCE)
+        })
     }
 
     /// Where timers are coarser than a turn, a thread never naps. In a model it does so once.

@@ -111,14 +111,15 @@ impl<P: Protocol> Waiter<P> {
     fn take_grant(&mut self) -> Option<usize> {
         let node = self.node.as_ref()?;
         // Acquire: pairs with the store in `delivery::take_waker`.
-        if !node.is_released.load(Acquire) || !self.protocol.accepts(node.message()) {
+        if !node.is_released.load(Acquire)
+            // It may have displaced some, which it must bring back.
+            || (!node.is_task() && audit::runs_tasks())
+            || !self.protocol.accepts(node.message())
+        {
             return None;
         }
         if node.is_task() {
             audit::note_poll();
-        } else if audit::runs_tasks() {
-            // It may have displaced some, which it must bring back.
-            return None;
         }
         let message = node.message();
         self.finish();

@@ -28,6 +28,8 @@ impl Queue {
                             State::Displaced
                         },
                     );
+                    // The check would stamp only the first few, once they are back.
+                    node.since.update(|then| then.or(Some(self.now())));
                     self.ping(node);
                     has_found = true;
                 }
