@@ -9,7 +9,7 @@ use sync_primitives::{
     poison::{Entry, Refusal, Screened, or_refuse, screen},
 };
 
-use crate::raw::{FirstTry, Mode, RawRwLock};
+use crate::raw::{Acquire, FirstTry, Mode, RawRwLock};
 
 /// What the type `lock` says when it is poisoned.
 pub(crate) const fn refusal(lock: &'static str) -> Refusal {
@@ -40,16 +40,22 @@ impl Mode {
     }
 }
 
+/// Blocks until the wait that `acquire` makes has taken the lock.
+#[inline(always)]
+pub(crate) fn block<'a>(acquire: impl Fn() -> Acquire<'a>, ask: Ask) -> FirstTry {
+    let mut first = FirstTry::Held;
+    ask.wait_or(
+        &acquire,
+        #[inline(always)]
+        || first = acquire().block(),
+    );
+    first
+}
+
 /// Blocks until the caller has `raw` in `mode`.
 #[inline(always)]
 pub(crate) fn lock_raw(raw: &RawRwLock, mode: Mode, ask: Ask) -> FirstTry {
-    let mut first = FirstTry::Held;
-    ask.wait_or(
-        || raw.acquire(mode),
-        #[inline(always)]
-        || first = raw.lock(mode),
-    );
-    first
+    block(|| raw.acquire(mode), ask)
 }
 
 /// The mode of a [`Hold`].

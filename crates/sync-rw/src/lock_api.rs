@@ -1,6 +1,7 @@
 //! This crate's algorithm behind the interface of the `lock_api` crate, which is parking_lot's.
 //!
-//! These locks do not poison, and have no async forms and no cancellation.
+//! These locks do not poison, and have no async forms and no cancellation. As in parking_lot, a
+//! writer that waits behind an upgradable reader stops no plain one until that has left.
 //!
 //! ```
 //! use std::time::Duration;
@@ -26,8 +27,8 @@ use sync_primitives::{
 };
 
 use crate::{
-    hold::lock_raw,
-    raw::{self, Mode},
+    hold::block,
+    raw::{self, Acquire, Mode},
 };
 
 /// A reader-writer lock with parking_lot's interface.
@@ -76,6 +77,11 @@ impl RawRwLock {
     }
 
     #[inline]
+    fn acquire(&self, mode: Mode) -> Acquire<'_> {
+        self.raw.acquire(mode).joining_upgradable()
+    }
+
+    #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn ask(&self, mode: Mode) -> Ask {
         self.probe.ask(Kind::RwLock, mode.access())
@@ -85,7 +91,7 @@ impl RawRwLock {
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn take(&self, mode: Mode) -> GuardSend {
         let ask = self.ask(mode);
-        lock_raw(&self.raw, mode, ask);
+        block(|| self.acquire(mode), ask);
         self.taken(mode, ask)
     }
 
@@ -93,7 +99,7 @@ impl RawRwLock {
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_take(&self, mode: Mode) -> Option<GuardSend> {
         let ask = self.ask(mode);
-        let is_taken = self.raw.acquire(mode).try_once();
+        let is_taken = self.acquire(mode).try_once();
         is_taken.then(|| self.taken(mode, ask))
     }
 
@@ -101,7 +107,7 @@ impl RawRwLock {
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn take_within(&self, mode: Mode, limit: impl Into<WaitLimit<'static>>) -> Option<GuardSend> {
         let ask = self.ask(mode);
-        ask.wait_within(self.raw.acquire(mode), limit).ok()?;
+        ask.wait_within(self.acquire(mode), limit).ok()?;
         Some(self.taken(mode, ask))
     }
 

@@ -171,6 +171,25 @@ macro_rules! before_0_13 {
             }
 
             #[test]
+            fn a_lock_that_is_read_much_keeps_every_hold() {
+                let (_watchdog, lock) = (watchdog(), const_rwlock(()));
+                (0..4000).for_each(|_| drop(lock.read_recursive()));
+                std::mem::forget(lock.read());
+                let lock = Box::new(lock);
+                thread::scope(|scope| {
+                    let outer = lock.read();
+                    // SAFETY: it ends the hold whose guard was forgotten.
+                    scope.spawn(|| unsafe { lock.force_unlock_read() }).join().unwrap();
+                    scope.spawn(|| drop(lock.write()));
+                    wait_until(|| lock.try_read().is_none());
+                    let _inner = lock.read_recursive();
+                    drop(outer);
+                    assert!(lock.is_locked() && lock.try_write().is_none());
+                });
+                assert!(!lock.is_locked());
+            }
+
+            #[test]
             fn a_conditional_wait_that_times_out_does_not_ask_again() {
                 let (asked, condvar) = (const_mutex(0), Condvar::new());
                 let ask = |asked: &mut u32| std::mem::replace(asked, *asked + 1) == 0;
@@ -210,6 +229,19 @@ before_0_13!(ours_11, ours_12, theirs_12);
 since_0_13!(ours_13, theirs_13);
 
 static_assertions::assert_not_impl_any!(::ours_11::MutexGuard<'static, u8>: Send);
+
+/// parking_lot admits it too, but only with our locks can a test see that the writer waits.
+#[test]
+fn an_upgradable_reader_can_also_read_while_a_writer_waits() {
+    let (_watchdog, lock) = (testkit::watchdog(), ::ours_13::RwLock::new(0));
+    std::thread::scope(|scope| {
+        let upgradable = lock.upgradable_read();
+        scope.spawn(|| *lock.write() = 1);
+        testkit::wait_until(|| sync_primitives::wait_queue::waiters_on(&lock) == 1);
+        assert_eq!(*lock.read(), *upgradable);
+    });
+    assert_eq!(lock.into_inner(), 1);
+}
 
 /// Only with our locks can a test see that the writer waits.
 #[test]

@@ -14,8 +14,8 @@ use super::{
     Mode, RawRwLock, bias,
     state::{
         self, READERS, UPGRADE, WRITERS,
-        holders::{CROWDED, FREE, FULL, ONE_READER, WRITER},
-        waiters::{HAS_TASKS, QUEUED, STOP_READERS, WAKE_ANY, WRITER_SPINS},
+        holders::{CROWDED, FREE, FULL, ONE_READER, UPGRADABLE, WRITER},
+        waiters::{HAS_TASKS, QUEUED, STOP_READERS, UPGRADE_WAITS, WAKE_ANY, WRITER_SPINS},
     },
 };
 
@@ -34,6 +34,8 @@ const SPIN_CLAIMED: Spin = Spin::up_to(Duration::from_micros(40));
 pub(crate) struct Acquire<'a> {
     lock: &'a RawRwLock,
     pub(crate) mode: Mode,
+    /// As a newcomer it stands back for no writer while an upgradable reader is in.
+    joins_upgradable: bool,
     /// What it adds to `waiters` when it next settles.
     claims: u16,
     end: End,
@@ -53,6 +55,7 @@ impl<'a> Acquire<'a> {
         Self {
             lock,
             mode,
+            joins_upgradable: false,
             claims: 0,
             end: End::NotYet,
         }
@@ -62,6 +65,30 @@ impl<'a> Acquire<'a> {
     #[inline(always)]
     pub(crate) fn try_once(mut self) -> bool {
         self.try_now(Turn::NEWCOMER).is_some()
+    }
+
+    /// The blocking form, of which only the first try in the one mode is compiled into the caller.
+    /// It returns how that try got in, or else `Held`.
+    #[inline(always)]
+    pub(crate) fn block(self) -> FirstTry {
+        let first = self.lock.try_first(self.mode, Turn::NEWCOMER);
+        if first.is_done() {
+            return first;
+        }
+        self.lock
+            .block_slowly(self.mode, self.joins_upgradable, first);
+        FirstTry::Held
+    }
+
+    /// With parking_lot's rule, on which its users rely: a thread that has the upgradable hold can
+    /// read as well. No writer could enter meanwhile, so none starves.
+    #[cfg(all(feature = "lock_api", not(loom)))]
+    #[inline(always)]
+    pub(crate) fn joining_upgradable(self) -> Self {
+        Self {
+            joins_upgradable: self.mode == Mode::Read,
+            ..self
+        }
     }
 }
 
@@ -94,25 +121,16 @@ impl FirstTry {
 }
 
 impl RawRwLock {
-    /// The blocking form, of which only the first try in the one mode is compiled into the caller.
-    /// It returns how that try got in, or else `Held`.
-    #[inline(always)]
-    pub(crate) fn lock(&self, mode: Mode) -> FirstTry {
-        let first = self.try_first(mode, Turn::NEWCOMER);
-        if first.is_done() {
-            return first;
-        }
-        self.lock_slowly(mode, first);
-        FirstTry::Held
-    }
-
     #[cold]
     #[inline(never)]
-    fn lock_slowly(&self, mode: Mode, first: FirstTry) {
+    fn block_slowly(&self, mode: Mode, joins_upgradable: bool, first: FirstTry) {
         // The wait begins with a whole attempt of its own.
         let is_refused = matches!(first, FirstTry::Held | FirstTry::Awaited);
         if is_refused || !self.try_further(mode, Turn::NEWCOMER, first) {
-            wait_queue::wait(self.acquire(mode));
+            wait_queue::wait(Acquire {
+                joins_upgradable,
+                ..self.acquire(mode)
+            });
         }
     }
 
@@ -124,6 +142,22 @@ impl RawRwLock {
             || (self.holders() != FREE
                 && !self.is_full()
                 && self.enter(Mode::Read, Turn::NEWCOMER, 0))
+    }
+
+    /// Reads if an upgradable reader is in, and does not wait to upgrade.
+    #[cold]
+    fn join_upgradable(&self) -> bool {
+        let join = |holders| {
+            Mode::Read
+                .join(holders, Turn::NEWCOMER)
+                .filter(|_| holders & UPGRADABLE != 0)
+        };
+        // Acquire: as in `enter`.
+        self.waiters() & UPGRADE_WAITS == 0
+            && self
+                .holders
+                .fetch_update(Ordering::Acquire, Relaxed, join)
+                .is_ok()
     }
 
     #[inline(always)]
@@ -210,7 +244,7 @@ impl RawRwLock {
             } else {
                 FirstTry::Held
             }
-        } else if bias::is_sample(1) {
+        } else if bias::is_sample(holders != FREE) {
             cold_path();
             FirstTry::Sample
         } else {
@@ -308,7 +342,10 @@ impl Protocol for Acquire<'_> {
     fn try_now(&mut self, turn: Turn) -> Option<()> {
         let (lock, mode) = (self.lock, self.mode);
         let first = lock.try_first(mode, turn);
-        (first.is_done() || lock.try_further(mode, turn, first)).then_some(())
+        let has_entered = first.is_done()
+            || lock.try_further(mode, turn, first)
+            || (self.joins_upgradable && lock.join_upgradable());
+        has_entered.then_some(())
     }
 
     fn spin(&mut self, turn: Turn) -> Option<()> {

@@ -38,6 +38,8 @@ pub(super) mod waiters {
     /// A writer or an upgrade waits for the readers that are in: newcomers may not join them. A
     /// writer that is on its way, or that waits for nudged readers to come, does not count yet.
     pub(in crate::raw) const WRITER_WAITS: u16 = 1 << 3;
+    /// An upgrade is among those who wait.
+    pub(in crate::raw) const UPGRADE_WAITS: u16 = 1 << 11;
     /// A running writer asks new readers to pause. Nobody sleeps on this, and anybody may clear it.
     pub(in crate::raw) const WRITER_SPINS: u16 = 1 << 4;
     /// A writer sleeps until a crowd of nudged readers has come. Only a hint: nobody relies on it.
@@ -60,7 +62,7 @@ pub(super) mod waiters {
 use holders::{FREE, FULL, ONE_READER, UPGRADABLE, WRITER, WRITER_PLAIN, WRITER_SWAP};
 use waiters::{
     HAS_TASKS, KEPT_FOR_READERS, KEPT_FOR_UPGRADABLE, KEPT_FOR_WRITER, QUEUED, STOP_READERS,
-    WAKE_EXCLUSIVE, WAKE_SHARED, WRITER_BEHIND, WRITER_SPINS, WRITER_WAITS,
+    UPGRADE_WAITS, WAKE_EXCLUSIVE, WAKE_SHARED, WRITER_BEHIND, WRITER_SPINS, WRITER_WAITS,
 };
 
 pub(super) const READERS: Lane = Lane::FIRST;
@@ -189,6 +191,7 @@ pub(super) fn summarize(queue: &Queue, claims: u16) -> u16 {
         )
         | flag(WAKE_EXCLUSIVE, is_idle(UPGRADE) || is_writer_next)
         | flag(WRITER_WAITS, queue.len(UPGRADE) > 0 || is_writer_next)
+        | flag(UPGRADE_WAITS, queue.len(UPGRADE) > 0)
         | flag(WRITER_BEHIND, is_writer_behind_crowd(queue))
         | (claims & live_claims)
 }

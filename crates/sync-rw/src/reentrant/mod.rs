@@ -381,7 +381,7 @@ mod tests {
         let poll = task.as_mut().poll(&mut Context::from_waker(&waker));
         assert!(poll.is_pending());
 
-        LOCK.raw.lock(Mode::Read);
+        LOCK.raw.acquire(Mode::Read).block();
         let _upgradable = LOCK.upgradable_read();
         // A limit that runs out before the thread has queued wakes nobody.
         while stray.0.get().is_none() {

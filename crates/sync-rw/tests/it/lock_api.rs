@@ -97,6 +97,34 @@ fn a_bump_gives_the_waiter_its_turn() {
     });
 }
 
+#[test]
+fn readers_pass_a_writer_only_while_an_upgradable_reader_is_in_and_not_upgrading() {
+    let _watchdog = watchdog();
+    let lock = RwLock::new(());
+    let await_waiters =
+        |count| wait_until(|| sync_primitives::wait_queue::waiters_on(&lock) == count);
+    thread::scope(|scope| {
+        let upgradable = lock.upgradable_read();
+        scope.spawn(|| drop(lock.write()));
+        await_waiters(1);
+        let _readers = [
+            lock.try_read().unwrap(),
+            lock.try_read_for(BRIEF).unwrap(),
+            lock.read(),
+        ];
+        scope.spawn(|| drop(Upgradable::upgrade(upgradable)));
+        await_waiters(2);
+        assert!(lock.try_read().is_none());
+    });
+    thread::scope(|scope| {
+        let (upgradable, _reader) = (lock.upgradable_read(), lock.read());
+        scope.spawn(|| drop(lock.write()));
+        await_waiters(1);
+        drop(upgradable);
+        assert!(lock.try_read().is_none());
+    });
+}
+
 fn bias<T>(lock: &RwLock<T>) {
     // SAFETY: nothing is unlocked through it.
     let raw = unsafe { lock.raw() };

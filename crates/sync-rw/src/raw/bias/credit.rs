@@ -1,8 +1,9 @@
 //! When a lock is worth biasing.
 //!
 //! Opening and closing cost some hundreds of reads, so reads must first earn them. Each thread
-//! samples its counted reads. A sample adds to the lock's credit and a write takes from it, so only
-//! a lock with a few hundred reads for each write gets to open. It is all a hint.
+//! samples its counted reads. A sample adds to the lock's credit and a write takes from it, so a
+//! lock opens only if it has over a hundred reads for each write, or a dozen that overlap. It is all
+//! a hint.
 
 use std::cell::Cell;
 
@@ -12,8 +13,8 @@ use sync_primitives::shim;
 const READS_PER_SAMPLE: u32 = if cfg!(loom) { u32::MAX } else { 127 };
 /// The credit that opens a lock. It has that again as it closes, so one sample makes up for the write.
 pub(super) const ENOUGH: usize = if cfg!(loom) { 2 } else { 8 };
-/// How many more a read of a `ReadMostlyLock` counts as.
-pub(super) const URGED: u32 = 16;
+/// What a read counts as if it shares the lock's cache line with others, and so has more to gain.
+const SHARED_READ: u32 = 16;
 
 const RECENT_BITS: u32 = 7;
 
@@ -26,9 +27,10 @@ shim::thread_local! {
     static RECENT: [Cell<u16>; 1 << RECENT_BITS] = const { [const { Cell::new(0) }; 1 << RECENT_BITS] };
 }
 
-/// Counts `reads`, and says whether a sample is due. If so, the caller calls [`is_recent`].
+/// Counts a read, and says whether a sample is due. If so, the caller calls [`is_recent`].
 #[inline]
-pub(in crate::raw) fn is_sample(reads: u32) -> bool {
+pub(in crate::raw) fn is_sample(is_shared: bool) -> bool {
+    let reads = if is_shared { SHARED_READ } else { 1 };
     let count = |left: &Cell<u32>| {
         let (rest, is_due) = left.get().overflowing_sub(reads);
         left.set(rest);

@@ -284,10 +284,10 @@ impl RawRwLock {
         }
     }
 
-    /// For a reader of a lock that is known to be seldom written: makes its read count as many.
+    /// For a reader of a lock that is known to be seldom written: counts its read again, as a shared one.
     #[inline]
     pub(crate) fn urge_bias(&self) {
-        if !self.is_biased() && is_sample(credit::URGED) {
+        if !self.is_biased() && is_sample(true) {
             self.sample();
         }
     }
