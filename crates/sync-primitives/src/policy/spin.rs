@@ -53,6 +53,14 @@ impl Spin {
         }
     }
 
+    /// Whether any plan would spin: another thread can run meanwhile, and there is a clock.
+    #[doc(hidden)]
+    #[inline]
+    #[must_use]
+    pub fn is_possible() -> bool {
+        cpus::has_others()
+    }
+
     /// Looks continually, for at most `time`.
     #[must_use]
     pub const fn up_to(time: Duration) -> Self {
