@@ -11,7 +11,7 @@ use sync_primitives::{
 };
 
 use super::{
-    Mode, RawRwLock, bias,
+    Mode, RawRwLock, backoff, bias,
     state::{
         self, READERS, UPGRADE, WRITERS,
         holders::{CROWDED, FREE, FULL, ONE_READER, UPGRADABLE, WRITER},
@@ -126,6 +126,9 @@ impl RawRwLock {
     fn block_slowly(&self, mode: Mode, joins_upgradable: bool, first: FirstTry) {
         // The wait begins with a whole attempt of its own.
         let is_refused = matches!(first, FirstTry::Held | FirstTry::Awaited);
+        if is_refused && !self.has_lease() {
+            backoff::after_refusal();
+        }
         if is_refused || !self.try_further(mode, Turn::NEWCOMER, first) {
             wait_queue::wait(Acquire {
                 joins_upgradable,

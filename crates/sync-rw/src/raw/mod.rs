@@ -9,6 +9,7 @@
 //! Who goes next is decided in [`phases`].
 
 mod acquire;
+mod backoff;
 mod bias;
 mod phases;
 mod state;

@@ -33,7 +33,7 @@ mod word;
 
 use std::hint::cold_path;
 
-pub(super) use credit::is_sample;
+pub(super) use credit::{is_sample, reads_so_far};
 use slots::{Census, Exit, ROWS, Slot};
 use sync_primitives::{
     plain_unlock,
