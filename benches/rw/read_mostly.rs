@@ -15,6 +15,7 @@ pub fn cases(suite: &mut Suite) {
     }
     suite
         .case("read_mostly/two-readers-over-one")
+        .internal()
         .target(1.0 / 1.8)
         .ours(|run| reads::<ReadMostly>(run, 2))
         .peer("one reader", |run| reads::<ReadMostly>(run, 1));
@@ -25,11 +26,12 @@ pub fn cases(suite: &mut Suite) {
     for threads in thread_counts(&[1, 2, 8]) {
         suite
             .case(format!("read_mostly/1%-writes/{threads}t"))
-            .ours(move |run| mixed::<ReadMostly>(run, threads, 1, 0))
+            .target(1.0)
+            .ours(move |run| mixed::<ReadMostly>(run, threads, 1.0, 0))
             .peer("ShardedLock", move |run| {
-                mixed::<Sharded>(run, threads, 1, 0)
+                mixed::<Sharded>(run, threads, 1.0, 0)
             })
-            .reference("RwLock", move |run| mixed::<Ours>(run, threads, 1, 0));
+            .reference("RwLock", move |run| mixed::<Ours>(run, threads, 1.0, 0));
     }
 }
 

@@ -7,7 +7,8 @@ use std::time::Duration;
 use benches::{Metric, Padded, Run, Sample, Suite, Waits, busy_for, thread_counts};
 
 use crate::workloads::{
-    AsyncLock, Lock, Ours, ParkingLot, Smol, Std, Tokio, lone_reads, lone_writes, mixed, writes,
+    AsyncLock, Lock, Ours, ParkingLot, Smol, Std, Tokio, lone_reads, lone_writes, mixed, nested,
+    scattered, writes,
 };
 
 /// Adds ours and the peers to a case. Each runs `workload::<its type>(run, arguments…)`.
@@ -22,7 +23,7 @@ macro_rules! against_threads {
 
 pub fn cases(suite: &mut Suite) {
     against_threads!(
-        suite.case("rwlock/uncontended/read").target(1.05),
+        suite.case("rwlock/uncontended/read").target(0.95),
         lone_reads()
     );
     against_threads!(
@@ -30,17 +31,33 @@ pub fn cases(suite: &mut Suite) {
         lone_writes()
     );
     for (name, steps, percents, counts) in [
-        ("empty", 0, &[0, 1, 10, 50][..], &[1, 2, 8, 64][..]),
-        ("short", 20, &[0, 1, 10, 50], &[2, 8, 64]),
-        ("medium", 100, &[10, 50], &[2, 8]),
-        ("long", 500, &[1, 10, 50], &[2, 8, 64]),
+        (
+            "empty",
+            0,
+            &[0.0, 0.1, 1.0, 10.0, 50.0][..],
+            &[1, 2, 8, 64][..],
+        ),
+        ("short", 20, &[0.0, 0.1, 1.0, 10.0, 50.0], &[2, 8, 64]),
+        ("medium", 100, &[10.0, 50.0], &[2, 8]),
+        ("long", 500, &[1.0, 10.0, 50.0], &[2, 8, 64]),
     ] {
         for &percent in percents {
             for threads in thread_counts(counts) {
                 let case = suite.case(format!("rwlock/{name}/{percent}%-writes/{threads}t"));
-                against_threads!(case.target(1.05), mixed(threads, percent, steps));
+                let target = mixed_target(threads, percent, steps);
+                against_threads!(case.target(target), mixed(threads, percent, steps));
             }
         }
+    }
+    for threads in thread_counts(&[1, 2, 8]) {
+        for percent in [0.0, 10.0] {
+            let case = suite.case(format!("rwlock/million-locks/{percent}%-writes/{threads}t"));
+            against_threads!(case.target(1.05), scattered(threads, 1_000_000, percent));
+        }
+        let case = suite.case(format!("rwlock/256-locks/0.1%-writes/{threads}t"));
+        against_threads!(case.target(1.05), scattered(threads, 256, 0.1));
+        let case = suite.case(format!("rwlock/three-nested-reads/{threads}t"));
+        against_threads!(case.target(mixed_target(threads, 0.0, 0)), nested(threads));
     }
     for (name, writes) in [("lone-writer", true), ("lone-reader", false)] {
         for threads in thread_counts(&[8]) {
@@ -56,7 +73,7 @@ pub fn cases(suite: &mut Suite) {
                 });
         }
     }
-    for percent in [0, 1, 10, 50] {
+    for percent in [0.0, 1.0, 10.0, 50.0] {
         for workers in thread_counts(&[2]) {
             suite
                 .case(format!("rwlock/64-tasks/{percent}%-writes/{workers}t"))
@@ -67,6 +84,18 @@ pub fn cases(suite: &mut Suite) {
                     tasks::<Smol>(run, workers, percent)
                 });
         }
+    }
+}
+
+/// Where sections have work in them, that work bounds what a lock can gain.
+fn mixed_target(threads: usize, percent: f64, steps: u32) -> f64 {
+    match (threads, steps) {
+        (1, _) => 0.95,
+        _ if percent >= 10.0 => 1.1,
+        (2 | 8, 0) if percent == 0.0 => 0.35,
+        (2 | 8, 0) if percent < 1.0 => 0.5,
+        (2 | 8, 0) => 0.9,
+        _ => 1.05,
     }
 }
 
@@ -88,7 +117,7 @@ fn lone<L: Lock>(run: &mut Run, greedy: usize, lone_writes: bool) -> Sample {
     })
 }
 
-fn tasks<L: AsyncLock>(run: &mut Run, workers: usize, percent: u64) -> Sample {
+fn tasks<L: AsyncLock>(run: &mut Run, workers: usize, percent: f64) -> Sample {
     let lock = Arc::new(Padded(L::default()));
     run.tasks(workers, 64, |task, mut laps| {
         let (lock, mut is_write) = (Arc::clone(&lock), writes(task, percent));

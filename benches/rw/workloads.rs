@@ -68,16 +68,22 @@ lock!(Sharded, [read unwrap], [write unwrap]);
 lock!(Smol, [read_blocking], [write_blocking], read, write);
 lock!(Tokio, [blocking_read], [blocking_write], read, write);
 
-/// Says which of a party's operations are writes: a seeded `percent` of them.
-pub fn writes(party: usize, percent: u64) -> impl FnMut() -> bool + Send {
+/// A party's seeded sequence of numbers below `bound`.
+fn draws(party: usize, bound: u64) -> impl FnMut() -> u64 + Send {
     let mut state = (party as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     move || {
-        // A linear congruential generator, whose high half is scaled to a percentage.
+        // A linear congruential generator, whose high half is scaled to the bound.
         state = state
             .wrapping_mul(6_364_136_223_846_793_005)
             .wrapping_add(1);
-        ((state >> 32) * 100) >> 32 < percent
+        ((state >> 32) * bound) >> 32
     }
+}
+
+/// Says which of a party's operations are writes: a seeded `percent` of them.
+pub fn writes(party: usize, percent: f64) -> impl FnMut() -> bool + Send {
+    let (mut draw, per_thousand) = (draws(party, 1000), (percent * 10.0).round() as u64);
+    move || draw() < per_thousand
 }
 
 pub fn lone_reads<L: Lock>(run: &mut Run) -> Sample {
@@ -93,7 +99,7 @@ pub fn lone_writes<L: Lock>(run: &mut Run) -> Sample {
 }
 
 /// Each operation does `steps` of [`work`] with the lock held, and as many after it.
-pub fn mixed<L: Lock>(run: &mut Run, threads: usize, percent: u64, steps: u32) -> Sample {
+pub fn mixed<L: Lock>(run: &mut Run, threads: usize, percent: f64, steps: u32) -> Sample {
     let lock = &Padded(L::default());
     let pause = move || {
         if steps > 0 {
@@ -116,5 +122,30 @@ pub fn mixed<L: Lock>(run: &mut Run, threads: usize, percent: u64, steps: u32) -
             }
             pause();
         }
+    })
+}
+
+/// Each operation goes to any one of `count` locks, which lie side by side.
+pub fn scattered<L: Lock>(run: &mut Run, threads: usize, count: usize, percent: f64) -> Sample {
+    let locks: &Vec<L> = &(0..count).map(|_| L::default()).collect();
+    run.threads(threads, |thread| {
+        let mut is_write = writes(thread, percent);
+        let mut index = draws(threads + thread, count as u64);
+        move || {
+            let lock = &locks[index() as usize];
+            if is_write() {
+                lock.writing(|value| *value += 1);
+            } else {
+                black_box(lock.reading(|value| *value));
+            }
+        }
+    })
+}
+
+/// Each operation reads three locks at once.
+pub fn nested<L: Lock>(run: &mut Run, threads: usize) -> Sample {
+    let [a, b, c] = &[(); 3].map(|()| Padded(L::default()));
+    run.threads(threads, |_| {
+        move || a.reading(|a| b.reading(|b| c.reading(|c| a + b + c)))
     })
 }

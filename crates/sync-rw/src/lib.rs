@@ -5,7 +5,7 @@
 //! |---|---|
 //! | share data between many readers and a few writers | [`RwLock`] |
 //! | lock again on a thread that already holds the lock | [`ReentrantRwLock`] |
-//! | read on many cores at once, and almost never write | [`ReadMostlyLock`] |
+//! | have reads scale again at once after a rare write | [`ReadMostlyLock`] |
 //! | queue reading and writing jobs, and block no thread | [`SchedulerPair`] |
 //!
 //! # Recipes

@@ -1,4 +1,4 @@
-//! The reader-writer lock whose readers share no cache line.
+//! The reader-writer lock that is quick to favour its readers.
 
 use sync_primitives::{
     WaitError, WaitLimit,
@@ -17,18 +17,10 @@ const REFUSAL: &Refusal = &refusal("ReadMostlyLock");
 
 /// A reader-writer lock for data that is read constantly on many cores, and seldom written.
 ///
-/// A read writes only to a cache line of its own thread's, with one atomic exchange to enter and a
-/// plain store to leave, so reads scale with cores. Fairness, poisoning and the danger of nested
-/// reads are those of [`RwLock`](crate::RwLock).
-///
-/// # Costs
-///
-/// - **Memory:** 8.25 KiB in the lock itself, whatever the number of cores, and no allocation. That
-///   gives 64 threads a line each, with room for four guards; further readers share a counter.
-/// - **A write** looks at all 64 lines, which is a cache miss for each core that has read. If it
-///   must sleep until a reader leaves, it may also interrupt the process's running threads once.
-/// - **After a write**, reads cost what an `RwLock`'s do until one thread has made up to eight.
-///   Writes that come before then skip the look.
+/// It is an [`RwLock`](crate::RwLock) that becomes [biased](crate::RwLock#reads-on-many-cores)
+/// sooner: after some dozens of reads at first, and then about eight after each write, whether or
+/// not they overlap. So more of its reads scale with cores, and more of its writes pay for that.
+/// Its size, fairness, poisoning and the danger of nested reads are the same.
 ///
 /// ```
 /// use sync_rw::{ReadMostlyLock, block_on};

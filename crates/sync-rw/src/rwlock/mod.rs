@@ -41,6 +41,14 @@ const REFUSAL: &Refusal = &refusal("RwLock");
 /// One *upgradable* reader at a time may be among the readers. It can become the writer, and a
 /// writer can become a reader, with no other writer in between.
 ///
+/// # Reads on many cores
+///
+/// A lock with a hundred reads for each write, or a dozen that overlap, becomes *biased*. A read then
+/// writes only to a cache line of its own thread's, so reads scale with cores. The next write ends
+/// that, which costs it some hundreds of nanoseconds, and the bias returns once reads have made up
+/// for it. [`reader_count`](Self::reader_count) and [`is_locked`](Self::is_locked) end it too. Nothing
+/// else changes: a guard may still move to another thread, or be forgotten.
+///
 /// # Deadlocks
 ///
 /// **A second read on one thread or task can deadlock**: if a writer arrives between the two, it
