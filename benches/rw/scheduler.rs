@@ -29,7 +29,7 @@ fn batch<H>(
 ) -> Sample {
     run.scaled(|jobs| {
         together(1, jobs, |_| {
-            let mut is_exclusive = writes(0, percent);
+            let mut is_exclusive = writes(0, percent as f64);
             let handles: Vec<_> = (0..jobs).map(|_| submit(is_exclusive())).collect();
             handles.into_iter().rev().for_each(&join);
         })

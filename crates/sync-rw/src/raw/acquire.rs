@@ -148,7 +148,6 @@ impl RawRwLock {
     }
 
     /// Reads if an upgradable reader is in, and does not wait to upgrade.
-    #[cold]
     fn join_upgradable(&self) -> bool {
         let join = |holders| {
             Mode::Read
@@ -165,12 +164,25 @@ impl RawRwLock {
 
     #[inline(always)]
     fn try_first(&self, mode: Mode, turn: Turn) -> FirstTry {
-        if mode == Mode::Read
-            && let Some(lease) = self.open_lease()
-        {
-            return self.enter_slot(lease, turn);
+        match mode {
+            Mode::Read => self.try_first_read(turn.is_task()),
+            _ => self.try_in_word(mode, turn),
         }
-        self.try_in_word(mode, turn)
+    }
+
+    #[inline(always)]
+    fn try_first_read(&self, is_task: bool) -> FirstTry {
+        match self.open_lease() {
+            Some(lease) => self.enter_slot(lease, is_task),
+            // Only a writer's turn makes a difference there.
+            None => self.try_in_word(Mode::Read, Turn::NEWCOMER),
+        }
+    }
+
+    /// Out of line, since a future's `poll` has the code of every mode, and would not be inlined.
+    #[inline(never)]
+    fn try_first_read_of_task(&self) -> FirstTry {
+        self.try_first_read(true)
     }
 
     #[inline(always)]
@@ -194,6 +206,10 @@ impl RawRwLock {
     /// The rest of a newcomer's attempt.
     #[cold]
     #[inline(never)]
+    fn try_slowly(&self, mode: Mode, joins_upgradable: bool, turn: Turn, first: FirstTry) -> bool {
+        self.try_further(mode, turn, first) || (joins_upgradable && self.join_upgradable())
+    }
+
     fn try_further(&self, mode: Mode, turn: Turn, first: FirstTry) -> bool {
         match first {
             FirstTry::Crowded if self.holders() & FULL != 0 => overflow(),
@@ -210,7 +226,7 @@ impl RawRwLock {
             FirstTry::Held => false,
             FirstTry::Awaited => self.barge(mode, turn),
             FirstTry::SlotFull => {
-                let second = match self.enter_other_slot(turn) {
+                let second = match self.enter_other_slot(turn.is_task()) {
                     FirstTry::SlotFull => self.try_in_word(mode, turn),
                     second => second,
                 };
@@ -344,11 +360,12 @@ impl Protocol for Acquire<'_> {
     #[inline(always)]
     fn try_now(&mut self, turn: Turn) -> Option<()> {
         let (lock, mode) = (self.lock, self.mode);
-        let first = lock.try_first(mode, turn);
-        let has_entered = first.is_done()
-            || lock.try_further(mode, turn, first)
-            || (self.joins_upgradable && lock.join_upgradable());
-        has_entered.then_some(())
+        let first = if mode == Mode::Read && turn.is_task() {
+            lock.try_first_read_of_task()
+        } else {
+            lock.try_first(mode, turn)
+        };
+        (first.is_done() || lock.try_slowly(mode, self.joins_upgradable, turn, first)).then_some(())
     }
 
     fn spin(&mut self, turn: Turn) -> Option<()> {

@@ -13,6 +13,9 @@
 //!
 //! A lock opens and drains only under its queue lock, so it is never open while a writer is queued.
 //!
+//! A reader that leaves looks for waiters, as ever, and drains the lock for them. A writer that only
+//! spins does that itself.
+//!
 //! # Leaving without a token
 //!
 //! An unlock is not told how its hold came in, and may run on another thread. It need not be, since
@@ -23,7 +26,7 @@
 //! readers = count - SHARE + full slots
 //! ```
 //!
-//! No slot is filled while the lock drains. Once the sum is nought nobody is left to empty one
+//! No hold enters a slot while the lock drains. Once the sum is nought nobody is left to empty one
 //! either, so whoever finds that empties them all, and gives up the share as a last reader would.
 
 mod credit;
@@ -42,7 +45,7 @@ use sync_primitives::{
         Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst},
         fence,
     },
-    wait_queue::{Queue, Turn},
+    wait_queue::Queue,
 };
 pub(super) use word::AtomicBias;
 use word::{Bias, Lease};
@@ -100,8 +103,8 @@ impl RawRwLock {
 
     /// Reads by a slot, on a lock that was seen to be open under `lease`.
     #[inline(always)]
-    pub(super) fn enter_slot(&self, lease: Lease, turn: Turn) -> FirstTry {
-        let is_plain = plain_unlock::IS_USED && !turn.is_task();
+    pub(super) fn enter_slot(&self, lease: Lease, is_task: bool) -> FirstTry {
+        let is_plain = plain_unlock::IS_USED && !is_task;
         let (slot, exit) = (
             Slot::of(lease),
             if is_plain { Exit::Plain } else { Exit::Fenced },
@@ -122,11 +125,11 @@ impl RawRwLock {
     }
 
     /// For a reader whose slot is full: tries one in another row, unless it is only in its own way.
-    pub(super) fn enter_other_slot(&self, turn: Turn) -> FirstTry {
+    pub(super) fn enter_other_slot(&self, is_task: bool) -> FirstTry {
         match self.open_lease() {
             Some(lease) if !Slot::of(lease).is_own() => {
                 slots::change_rows();
-                self.enter_slot(lease, turn)
+                self.enter_slot(lease, is_task)
             }
             _ => FirstTry::SlotFull,
         }
@@ -139,18 +142,23 @@ impl RawRwLock {
         let Some(lease) = self.bias.load(Acquire).open_lease() else {
             return false;
         };
-        if !self.leave_slot(lease, Exit::Plain) {
-            self.unlock_open_slowly(lease);
+        let slot = Slot::of(lease);
+        if !self.leave_slot(slot, Exit::Plain) {
+            self.unlock_open_slowly(slot);
         }
         true
     }
 
     #[cold]
     #[inline(never)]
-    fn unlock_open_slowly(&self, lease: Lease) {
-        if self.leave_slot(lease, Exit::Fenced) {
-            return;
+    fn unlock_open_slowly(&self, slot: Slot) {
+        if !self.leave_slot(slot, Exit::Fenced) {
+            self.unlock_beside_slots();
         }
+    }
+
+    #[inline(never)]
+    fn unlock_beside_slots(&self) {
         let holders = self.leave_count();
         // A slot has outlived its reader, and might otherwise stay full until the next write.
         if state::reader_count(holders) < SHARE {
@@ -162,8 +170,7 @@ impl RawRwLock {
     }
 
     #[inline(always)]
-    fn leave_slot(&self, lease: Lease, exit: Exit) -> bool {
-        let slot = Slot::of(lease);
+    fn leave_slot(&self, slot: Slot, exit: Exit) -> bool {
         let is_held = slot.is_held(exit);
         if is_held {
             slot.empty(exit);
@@ -284,7 +291,7 @@ impl RawRwLock {
         }
     }
 
-    /// For a reader of a lock that is known to be seldom written: counts its read again, as a shared one.
+    /// For a reader of a lock that is known to be seldom written: counts it again, as shared.
     #[inline]
     pub(crate) fn urge_bias(&self) {
         if !self.is_biased() && is_sample(true) {
@@ -318,7 +325,7 @@ impl RawRwLock {
             // Relaxed: the caller's own hold keeps writers out, and the store below publishes it.
             leases::take().inspect(|_| _ = self.holders.fetch_add(SHARE * ONE_READER, Relaxed))
         });
-        // Release: pairs with the loads in `enter_slot` and `unlock_read`. It passes on the last
+        // Release: pairs with the loads in `enter_slot` and `unlock_if_open`. It passes on the last
         // write, the share, and the emptying of the lease's slots.
         self.bias
             .store(lease.map_or(Bias::COLD, Bias::open), Release);
