@@ -263,7 +263,7 @@ impl RawRwLock {
             } else {
                 FirstTry::Held
             }
-        } else if bias::is_sample(holders != FREE) {
+        } else if bias::is_sample(1) {
             cold_path();
             FirstTry::Sample
         } else {

@@ -43,7 +43,7 @@ const REFUSAL: &Refusal = &refusal("RwLock");
 ///
 /// # Reads on many cores
 ///
-/// A lock with a hundred reads for each write, or a dozen that overlap, becomes *biased*. A read then
+/// A lock with some hundreds of reads for each write, or some dozens that overlap, becomes *biased*. A read then
 /// writes only to a cache line of its own thread's, so reads scale with cores. The next write ends
 /// that, which costs it some hundreds of nanoseconds, and the bias returns once reads have made up
 /// for it. [`reader_count`](Self::reader_count) and [`is_locked`](Self::is_locked) end it too. Nothing

@@ -19,7 +19,7 @@ use testkit::{
 use crate::{BRIEF, NEVER, cancelled};
 
 /// More than any lock needs to become biased.
-const MANY: usize = 4000;
+const MANY: usize = 6000;
 
 fn biased() -> Arc<RwLock<usize>> {
     let lock = Arc::new(RwLock::new(0));
@@ -71,7 +71,7 @@ fn reads_in_any_form_bias_a_lock_and_a_write_ends_that() {
     }
     let (reentrant, mostly) = (ReentrantRwLock::new(()), ReadMostlyLock::new(()));
     (0..MANY).for_each(|_| drop(reentrant.read()));
-    (0..MANY / 16).for_each(|_| drop(mostly.read()));
+    (0..MANY / 30).for_each(|_| drop(mostly.read()));
     assert!(reentrant.is_biased() && mostly.is_biased());
 }
 
@@ -89,9 +89,9 @@ fn writes_keep_only_their_own_lock_unbiased() {
 #[test]
 #[cfg_attr(miri, ignore = "it takes millions of reads")]
 fn locks_that_are_seldom_read_stay_unbiased() {
-    let locks: Vec<_> = (0..2000).map(|_| RwLock::new(())).collect();
-    // Enough for each to be sampled a dozen times.
-    (0..1500).for_each(|_| locks.iter().for_each(|lock| drop(lock.read())));
+    let locks: Vec<_> = (0..1500).map(|_| RwLock::new(())).collect();
+    // Enough for each to be sampled ten times.
+    (0..2600).for_each(|_| locks.iter().for_each(|lock| drop(lock.read())));
     assert_eq!(locks.iter().filter(|lock| lock.is_biased()).count(), 0);
 }
 

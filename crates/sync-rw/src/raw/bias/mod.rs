@@ -286,15 +286,18 @@ impl RawRwLock {
     /// For a reader that has entered by the count, when [`is_sample`] says so.
     #[cold]
     pub(super) fn sample(&self) {
-        if credit::is_recent(self.address()) {
+        credit::restart(self.holders() > ONE_READER);
+        // Relaxed, with no partner: a hint.
+        let is_proven = self.bias.load(Relaxed).credit() >= Some(credit::ENOUGH / 2);
+        if credit::is_recent(self.address()) || is_proven {
             self.earn_credit();
         }
     }
 
-    /// For a reader of a lock that is known to be seldom written: counts it again, as shared.
+    /// For a reader of a lock that is known to be seldom written: counts its read as many.
     #[inline]
     pub(crate) fn urge_bias(&self) {
-        if !self.is_biased() && is_sample(true) {
+        if !self.is_biased() && is_sample(credit::URGED) {
             self.sample();
         }
     }
