@@ -173,7 +173,7 @@ macro_rules! before_0_13 {
             #[test]
             fn a_lock_that_is_read_much_keeps_every_hold() {
                 let (_watchdog, lock) = (watchdog(), const_rwlock(()));
-                (0..4000).for_each(|_| drop(lock.read_recursive()));
+                (0..6000).for_each(|_| drop(lock.read_recursive()));
                 std::mem::forget(lock.read());
                 let lock = Box::new(lock);
                 thread::scope(|scope| {

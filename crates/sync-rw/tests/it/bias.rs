@@ -76,6 +76,15 @@ fn reads_in_any_form_bias_a_lock_and_a_write_ends_that() {
 }
 
 #[test]
+fn reads_that_overlap_bias_a_lock_sooner() {
+    let (alone, shared) = (RwLock::new(()), RwLock::new(()));
+    (0..MANY / 10).for_each(|_| drop(alone.read()));
+    let _other = shared.read();
+    (0..MANY / 10).for_each(|_| drop(shared.read()));
+    assert!(!alone.is_biased() && shared.is_biased());
+}
+
+#[test]
 fn writes_keep_only_their_own_lock_unbiased() {
     let (read, written) = (RwLock::new(()), RwLock::new(()));
     for _ in 0..MANY / 10 {

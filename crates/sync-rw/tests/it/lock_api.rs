@@ -128,7 +128,7 @@ fn readers_pass_a_writer_only_while_an_upgradable_reader_is_in_and_not_upgrading
 fn bias<T>(lock: &RwLock<T>) {
     // SAFETY: nothing is unlocked through it.
     let raw = unsafe { lock.raw() };
-    assert!((0..4000).any(|_| (drop(lock.read()), raw.is_biased()).1));
+    assert!((0..6000).any(|_| (drop(lock.read()), raw.is_biased()).1));
 }
 
 #[test]
