@@ -85,7 +85,7 @@ impl RawOnce {
 
     #[inline]
     fn leave(&self, flips: u8) {
-        // Release: pairs with the load in `is_done`, and the updates in `claim` and `settle_with`.
+        // Release: pairs with the load in `is_done` and the update in `claim`.
         if self.state.fetch_xor(flips, Release) & AWAITED != 0 {
             self.wake_next();
         }
@@ -121,8 +121,8 @@ impl RawOnce {
             };
             Some(state & (DONE | CLAIMED) | flags)
         };
-        // Acquire: pairs with the update in `leave`, on behalf of those in `wait_any`.
-        let (Ok(state) | Err(state)) = self.state.fetch_update(Acquire, Relaxed, record);
+        // Relaxed: a waiter acquires for itself, in `accepts` or `claim`.
+        let (Ok(state) | Err(state)) = self.state.fetch_update(Relaxed, Relaxed, record);
         if state & DONE != 0 {
             queue.grant_all(CANDIDATES, 0);
             queue.grant_all(WATCHERS, 0);

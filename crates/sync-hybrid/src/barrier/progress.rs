@@ -59,7 +59,7 @@ impl Progress {
         if !has_leader {
             self.leaderless.store(phase + 1, Relaxed);
         }
-        // Release: pairs with `ended` and `settle`.
+        // Release: pairs with `ended`.
         self.state.fetch_add(ONE_PHASE, Release) & AWAITED != 0
     }
 
@@ -100,11 +100,11 @@ impl Progress {
 
     fn settle(&self, queue: &mut Queue) {
         if !queue.is_empty() {
-            // Acquire, both: pairs with `end`; the grant passes that on. If the flag is set already,
+            // Relaxed, both: a waiter acquires for itself, in `accepts`. If the flag is set already,
             // an `end` that the load misses sees it, and comes here.
-            let mut state = self.state.load(Acquire);
+            let mut state = self.state.load(Relaxed);
             if state & AWAITED == 0 {
-                state = self.state.fetch_or(AWAITED, Acquire);
+                state = self.state.fetch_or(AWAITED, Relaxed);
             }
             let ended = (state / ONE_PHASE) as usize;
             // Units may be narrower than a phase, so they are compared as wrapping numbers.

@@ -75,7 +75,7 @@ impl RawSemaphore {
             after = state + (amount(self.max - (state >> SHIFT))? << SHIFT);
             Some(after)
         };
-        // Release: pairs with the update in `take`, the load in `available` and the toggle in `settle_with`.
+        // Release: pairs with the update in `take` and the loads in `available` and `settle_with`.
         let before = self.state.fetch_update(Release, Relaxed, raise).ok()?;
         if after & ASLEEP != 0 {
             self.after_contended_release(after);
@@ -163,7 +163,8 @@ impl RawSemaphore {
     fn settle_with(&self, queue: &mut Queue) {
         loop {
             let flag = |flag: usize, is_set: bool| if is_set { flag } else { 0 };
-            // Acquire, here and below: pairs with the update in `add`, on behalf of the watchers.
+            // Acquire: pairs with the update in `add`, on behalf of the watchers. Every grant to them
+            // is followed by another pass.
             let mut state = self.state.load(Acquire);
             let before = state & FLAGS;
             let reserved = before & RESERVED != 0;
@@ -172,7 +173,7 @@ impl RawSemaphore {
                 | flag(RESERVED, reserved && queue.len(ACQUIRERS) > 0);
             // If they stay, a release that the load has missed sees them as they are.
             if flags != before {
-                state = self.state.fetch_xor(before ^ flags, Acquire);
+                state = self.state.fetch_xor(before ^ flags, Relaxed);
             }
             let free = state >> SHIFT;
 

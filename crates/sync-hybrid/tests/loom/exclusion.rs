@@ -11,7 +11,10 @@ use loom::{cell::Cell, thread};
 use sync_hybrid::{
     CancellationToken, Mutex, Semaphore, WaitError, WaitLimit, block_on, wait_any, within,
 };
-use sync_primitives::model::{self, check, check_bounded};
+use sync_primitives::{
+    model::{self, check, check_bounded},
+    wait_queue::waiters_on,
+};
 
 const SECOND: Duration = Duration::from_secs(1);
 
@@ -92,7 +95,7 @@ impl<L: Exclusive> Counter<L> {
     }
 }
 
-fn poll_once(future: std::pin::Pin<&mut impl Future>) -> bool {
+pub fn poll_once(future: std::pin::Pin<&mut impl Future>) -> bool {
     future
         .poll(&mut Context::from_waker(Waker::noop()))
         .is_ready()
@@ -290,6 +293,33 @@ fn an_executor_blocks_behind_its_own_task<L: Exclusive>() {
     });
 }
 
+/// Another thread sleeps ahead of the executor's and keeps the watch, so only a ping wakes that.
+fn an_executor_is_asleep_when_its_own_task_is_woken<L: Exclusive>() {
+    check_bounded(0, || {
+        let counter = Counter::<L>::new();
+        let guard = block_on(counter.lock.future());
+        let until_listed = |counter: &Counter<L>, count| {
+            while waiters_on(&counter.lock) < count {
+                thread::yield_now();
+            }
+        };
+        let executor = counter.spawn(move |counter| {
+            let mut own = pin!(counter.lock.future());
+            assert!(!poll_once(own.as_mut()));
+            until_listed(counter, 2);
+            counter.as_thread();
+            block_on(own);
+        });
+        until_listed(&counter, 1);
+        let other = counter.spawn(Counter::as_thread);
+        until_listed(&counter, 3);
+        drop(guard);
+        other.join().unwrap();
+        executor.join().unwrap();
+        counter.assert_free_at(2);
+    });
+}
+
 fn a_reservation_ends_with_its_neglected_future<L: Exclusive>() {
     check(|| {
         let counter = Counter::<L>::new();
@@ -331,6 +361,7 @@ for_both!(
     a_future_is_neglected,
     a_run_of_futures_is_neglected,
     an_executor_blocks_behind_its_own_task,
+    an_executor_is_asleep_when_its_own_task_is_woken,
     a_reservation_ends_with_its_neglected_future,
 );
 
@@ -360,50 +391,6 @@ fn mutex_unlock_fair_strands_nobody() {
             },
             &[Counter::as_thread],
         )
-    });
-}
-
-#[test]
-fn semaphore_serves_requests_of_different_sizes() {
-    check(|| {
-        let semaphore = Arc::new(Semaphore::new(0));
-        let mut large = pin!(semaphore.acquire_many_async(2));
-        assert!(!poll_once(large.as_mut()));
-        let this = Arc::clone(&semaphore);
-        let small = thread::spawn(move || this.acquire().forget());
-        semaphore.release(1).unwrap();
-        semaphore.release(2).unwrap();
-        block_on(large).forget();
-        small.join().unwrap();
-        assert_eq!(semaphore.available(), 0);
-    });
-}
-
-#[test]
-fn semaphore_serves_a_small_request_when_the_large_one_ahead_leaves() {
-    check(|| {
-        let semaphore = Arc::new(Semaphore::new(0));
-        let mut large = Box::pin(semaphore.acquire_many_async(2));
-        assert!(!poll_once(std::pin::Pin::new(&mut large)));
-        let this = Arc::clone(&semaphore);
-        let small = thread::spawn(move || this.acquire().forget());
-        semaphore.release(1).unwrap();
-        drop(large);
-        small.join().unwrap();
-    });
-}
-
-#[test]
-fn semaphore_serves_a_small_request_behind_a_forgotten_large_one() {
-    check(|| {
-        let semaphore = Arc::new(Semaphore::new(0));
-        let mut large = pin!(semaphore.acquire_many_async(2));
-        assert!(!poll_once(large.as_mut()));
-        let this = Arc::clone(&semaphore);
-        let small = thread::spawn(move || this.acquire().forget());
-        semaphore.release(1).unwrap();
-        model::advance_until(SECOND, || Arc::strong_count(&semaphore) == 1);
-        small.join().unwrap();
     });
 }
 

@@ -6,6 +6,7 @@ mod closable;
 mod condvar;
 mod events;
 mod exclusion;
+mod large_requests;
 mod notify;
 mod owned_and_keyed;
 mod scene;

@@ -207,6 +207,23 @@ fn a_turn_that_an_audit_keeps_for_a_waiter_ends_with_it() {
 }
 
 #[test]
+fn a_turn_that_is_kept_for_a_neglected_future_ends() {
+    check(|| {
+        let scene = scene();
+        let mut neglected = Box::pin(scene.cell.get_or_init_async(|| ready(scene.build())));
+        for _lose_twice in 0..2 {
+            let mut holder = Box::pin(scene.cell.get_or_init_async(pending));
+            assert!(poll_once(holder.as_mut()).is_pending());
+            assert!(poll_once(neglected.as_mut()).is_pending());
+        }
+        let try_init = || (scene.cell).get_or_init_within(Duration::ZERO, || scene.build());
+        assert!(try_init().is_err(), "it is reserved");
+        advance(Duration::from_secs(1));
+        assert_eq!(try_init().map(Built::read), Ok(1));
+    });
+}
+
+#[test]
 fn a_waiter_that_gives_up_passes_its_turn_on() {
     for by_token in [false, true] {
         check_bounded(1, move || {

@@ -26,7 +26,7 @@ impl Flag {
 
     /// Returns whether this call raised it. If so, `release_waiters` must follow.
     pub(super) fn raise(&self) -> bool {
-        // Release: pairs with the loads in `is_raised` and `settle`.
+        // Release: pairs with the load in `is_raised`.
         self.0.fetch_or(RAISED, Release) & RAISED == 0
     }
 
@@ -57,8 +57,8 @@ impl Signal for Flag {
 
     fn settle(&self, queue: &mut Queue) {
         // Only the first waiter can be missed by `release_waiters`. The others are left to it, so
-        // that no waiter calls another's waker. Acquire: pairs with `raise`.
-        if !queue.is_empty() && self.0.fetch_or(AWAITED, Acquire) == RAISED {
+        // that no waiter calls another's waker. Relaxed: a waiter acquires in `accepts`.
+        if !queue.is_empty() && self.0.fetch_or(AWAITED, Relaxed) == RAISED {
             queue.grant_all(Lane::FIRST, 0);
         }
     }

@@ -24,9 +24,10 @@ fn cancel_elsewhere(token: &CancellationToken) -> thread::JoinHandle<()> {
 
 #[test]
 fn every_form_of_wait_ends_and_sees_what_came_before() {
-    let forms: [fn(&CancellationToken); 4] = [
+    let forms: [fn(&CancellationToken); 5] = [
         CancellationToken::wait,
         |token| block_on(token.wait_async()),
+        |token| block_on(token.clone().wait_owned_async()),
         |token| {
             assert_eq!(
                 CancellationToken::new().wait_within(token),

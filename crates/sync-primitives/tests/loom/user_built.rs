@@ -31,6 +31,29 @@ impl Signal for Gate {
     fn settle(&self, _: &mut Queue) {
         self.0.fetch_or(AWAITED, Relaxed);
     }
+    fn pass_on(&self, queue: &mut Queue) {
+        queue.grant(Lane::FIRST, 0);
+    }
+}
+
+/// The gate's `settle` wakes nobody, so it is the queue that must.
+#[test]
+fn a_dropped_future_passes_on_its_nudge_or_its_grant() {
+    let wake_ups: [fn(&mut Queue) -> bool; 2] = [
+        |queue| queue.nudge(Lane::FIRST),
+        |queue| queue.grant(Lane::FIRST, 0),
+    ];
+    for wake in wake_ups {
+        check(move || {
+            let (gate, task) = (Gate::default(), CountingWaker::new());
+            let [mut first, mut second] = [(); 2].map(|()| Box::pin(wait_queue::wait_async(&gate)));
+            assert!(testkit::poll_once(first.as_mut()).is_pending());
+            assert!(task.poll(second.as_mut()).is_pending());
+            assert!(wake(&mut wait_queue::lock(gate.key())));
+            drop(first);
+            assert_eq!(task.wakes(), 1);
+        });
+    }
 }
 
 #[test]
