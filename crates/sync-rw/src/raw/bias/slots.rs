@@ -28,7 +28,7 @@ use sync_primitives::{
 use super::{table, word::Lease};
 
 pub(super) const ROWS: usize = if cfg!(loom) { 2 } else { 64 };
-const COLUMNS: usize = if cfg!(loom) { 1 } else { 32 };
+const COLUMNS: usize = if cfg!(loom) { 2 } else { 32 };
 
 const EMPTY: u64 = 0;
 /// Added by a task. It fences as it leaves, so that a task that waits for it needs no timer. Neither
