@@ -1,6 +1,6 @@
 //! The reader bias: no reader in a slot meets a writer, and whoever ends the last hold wakes it.
 
-use std::{pin::pin, sync::Arc};
+use std::{pin::pin, rc::Rc, sync::Arc};
 
 use loom::thread;
 use sync_primitives::{block_on, model};
@@ -107,12 +107,9 @@ fn opening(is_draining: bool) {
 
 /// A guard from the main thread's slot is dropped on another, while the main thread goes on to write.
 fn moved_guard(reads_first: bool) {
-    let (lock, count) = (
-        Arc::new(RwLock::new(())),
-        Arc::new(loom::cell::Cell::new(0)),
-    );
+    let (lock, count) = (Arc::new(RwLock::new(())), Rc::new(loom::cell::Cell::new(0)));
     assert!(lock.bias_now());
-    let (guard, seen) = (lock.read_owned(), Arc::clone(&count));
+    let (guard, seen) = (lock.read_owned(), Rc::clone(&count));
     let other = thread::spawn(move || {
         assert_eq!(seen.get(), 0);
         drop(guard);
