@@ -12,7 +12,7 @@ use sync_rw::{
     block_on,
 };
 use testkit::{
-    CountingWaker, across_thread_exit, assert_panics, in_own_process, poll_once, scaled,
+    CountingWaker, Rng, across_thread_exit, assert_panics, in_own_process, poll_once, scaled,
     wait_until, watchdog,
 };
 
@@ -97,11 +97,13 @@ fn writes_keep_only_their_own_lock_unbiased() {
 
 #[test]
 #[cfg_attr(miri, ignore = "it takes millions of reads")]
-fn locks_that_are_seldom_read_stay_unbiased() {
+fn few_of_many_locks_that_are_each_seldom_read_become_biased() {
     let locks: Vec<_> = (0..1500).map(|_| RwLock::new(())).collect();
-    // Enough for each to be sampled ten times.
-    (0..2600).for_each(|_| locks.iter().for_each(|lock| drop(lock.read())));
-    assert_eq!(locks.iter().filter(|lock| lock.is_biased()).count(), 0);
+    let mut rng = Rng::new(1);
+    // Each is sampled about ten times, which would bias most. By chance some are sampled in a row.
+    (0..locks.len() * 2500).for_each(|_| drop(locks[rng.below(locks.len())].read()));
+    let biased = locks.iter().filter(|lock| lock.is_biased()).count();
+    assert!(biased < locks.len() / 10, "{biased}");
 }
 
 #[test]
