@@ -68,6 +68,7 @@ impl<H> fmt::Debug for Select<'_, H> {
 macro_rules! adding_forms {
     ($(#[$doc:meta])+ $block:ident $try:ident $within:ident $async:ident $within_async:ident: $error:ident, $of:path) => {
         $(#[$doc])+
+        #[allow(clippy::should_implement_trait, reason = "the collection calls it `add`")]
         pub fn $block(self, item: T) -> Result<usize, $error<T>> {
             self.$within(item, WaitLimit::NONE)
         }

@@ -50,6 +50,9 @@
 //!
 //! A channel takes some hundred bytes, and grows with the items that wait in it, whatever its
 //! capacity. A send or a receive that does not wait costs one compare-and-swap.
+//!
+//! Between two tasks, a capacity of zero or one costs two wake-ups for each item, since neither may
+//! act for the other. Give such a channel room if it is busy.
 
 mod error;
 mod iter;

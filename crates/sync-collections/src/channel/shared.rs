@@ -165,10 +165,15 @@ impl<T, const RECEIVES: bool> Clone for Handle<T, RECEIVES> {
 impl<T, const RECEIVES: bool> Drop for Handle<T, RECEIVES> {
     #[inline]
     fn drop(&mut self) {
-        // With the same step of this kind's other handles: the last sees all that they did.
-        if self.count().fetch_sub(1, AcqRel) == 1 {
-            self.disconnect();
+        let count = self.count();
+        // Each with the decrements of this kind's other handles: the last sees all that they did.
+        if count.load(Acquire) == 1 {
+            // Nobody else has a handle of this kind to clone.
+            count.store(0, Relaxed);
+        } else if count.fetch_sub(1, AcqRel) != 1 {
+            return;
         }
+        self.disconnect();
     }
 }
 

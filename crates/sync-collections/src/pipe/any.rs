@@ -74,7 +74,7 @@ impl<'a, H: HasPipe> Any<'a, H> {
                 Scan::Blocked(open) => open,
             };
             limit = start(limit)?;
-            let waits = self.waits(E::ROLE, open, Purpose::Choice, round);
+            let waits = self.waits(E::ROLE, open, Purpose::ThreadChoice, round);
             pass = match wait_queue::first_within(waits, limit) {
                 Ok((_, pass)) => Some(pass),
                 Err(error) => return self.honour_requests(operation, error.into()),
@@ -99,7 +99,7 @@ impl<'a, H: HasPipe> Any<'a, H> {
                     Scan::Over(outcome) => return outcome,
                     Scan::Blocked(open) => open,
                 };
-                let waits = self.waits(E::ROLE, open, Purpose::Supply, round);
+                let waits = self.waits(E::ROLE, open, Purpose::TaskChoice, round);
                 let first = wait_queue::first_async(waits);
                 pass = Some(first.await.1);
                 round = round.saturating_add(1);

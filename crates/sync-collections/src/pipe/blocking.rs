@@ -41,31 +41,22 @@ impl<T, S: ProducerConsumer<T>> Pipe<T, S> {
         if limit.is_cancelled() {
             return Err(Failure::Cancelled);
         }
-        let outcome = operation.try_first(self);
-        if is_blocked(&outcome) {
-            self.run_contended(operation, limit)
-        } else {
-            outcome
+        match operation.at_once(self) {
+            Some(output) => Ok(output),
+            None => self.run_contended(operation, limit),
         }
     }
 
     /// As `run` with an [`Add`] and no limit, but the item stays in registers unless it has to wait.
     #[inline(always)]
-    pub(crate) fn add<E>(&self, item: T, error: impl Fn(Failure, T) -> E) -> Result<(), E> {
-        let mut add = Add::new(item);
-        let outcome = add.try_first(self);
-        match add.finish(outcome, |failure, item| (failure, item)) {
-            Ok(()) => Ok(()),
-            Err((Failure::Blocked, item)) => {
-                let mut add = Add::new(item);
-                let outcome = self.run_contended(&mut add, WaitLimit::NONE);
-                add.finish(outcome, error)
-            }
-            Err((failure, item)) => Err(error(failure, item)),
-        }
+    pub(crate) fn add<E>(&self, item: T, error: impl FnOnce(Failure, T) -> E) -> Result<(), E> {
+        self.add_at_once(item).or_else(|item| {
+            let mut add = Add::new(item);
+            let outcome = self.run_contended(&mut add, WaitLimit::NONE);
+            add.finish(outcome, error)
+        })
     }
 
-    #[cold]
     #[inline(never)]
     fn run_contended<E: Operation<T>>(
         &self,
@@ -81,6 +72,10 @@ impl<T, S: ProducerConsumer<T>> Pipe<T, S> {
         operation: &mut E,
         limit: WaitLimit<'_>,
     ) -> Result<E::Output, Failure> {
+        let outcome = operation.try_in_turn(self);
+        if !is_blocked(&outcome) {
+            return outcome;
+        }
         let (limit, mut round) = (start(limit)?, 0);
         loop {
             if let Err(failure) = wait(self.side(E::ROLE), Purpose::Supply, round, limit) {
@@ -94,7 +89,8 @@ impl<T, S: ProducerConsumer<T>> Pipe<T, S> {
         }
     }
 
-    /// Offers the item at this pipe's `rendezvous`, and waits until it is taken.
+    /// Offers the item at this pipe's `rendezvous`, and waits until it is taken. It makes no ordinary
+    /// try first, which might leave the item for a taker that then goes elsewhere.
     pub(super) fn offer(
         &self,
         rendezvous: &Rendezvous<T>,

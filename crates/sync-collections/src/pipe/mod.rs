@@ -4,7 +4,7 @@
 //! |---|---|
 //! | `stock` | holds the items in a `buffer`, a `counted` store or a `rendezvous`, and has no waiters |
 //! | `gauge` | tells how much one end can do, whatever the items' type |
-//! | `side`, `supply_wait` | hold the waiters, and never move an item |
+//! | `side`, `supply_wait`, `spinning` | hold the waiters, and never move an item |
 //! | `operation` | one attempt to add or take, with the wake-ups that follow |
 //! | `blocking`, `polling`, `any` | repeat attempts and waits: for a thread, for a task, and over several pipes |
 
@@ -17,6 +17,7 @@ mod operation;
 mod polling;
 mod rendezvous;
 mod side;
+mod spinning;
 mod stock;
 mod supply_wait;
 
@@ -34,8 +35,10 @@ pub(crate) use self::polling::Resumable;
 use self::side::{Side, Sides};
 pub(crate) use self::stock::Stock;
 
-/// Why an operation failed, as the code that adds and takes alike sees it.
+/// Why an operation failed, as the code that adds and takes alike sees it. It fills a word, so that a
+/// result with a small item stays in registers.
 #[derive(Clone, Copy, PartialEq)]
+#[repr(usize)]
 pub(crate) enum Failure {
     /// Full or empty: waiting may help.
     Blocked,
@@ -128,7 +131,6 @@ impl<T, S> Pipe<T, S> {
     }
 
     /// Keeps the making of a [`Side`] out of the callers' fast paths.
-    #[cold]
     #[inline(never)]
     fn out_of_line<'a, R>(&'a self, role: Role, call: impl FnOnce(Side<'a>) -> R) -> R {
         call(self.side(role))

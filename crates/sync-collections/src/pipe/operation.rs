@@ -2,6 +2,7 @@
 
 use sync_primitives::WaitLimit;
 
+use super::buffer::Buffer;
 use super::gauge::Role;
 use super::side::Side;
 use super::stock::Store;
@@ -16,9 +17,15 @@ pub(crate) trait Operation<T>: Sized {
     fn attempt<S: ProducerConsumer<T>>(&mut self, at: &Pipe<T, S>)
     -> Result<Self::Output, Failure>;
 
-    /// Tries once, unless waiters have priority.
+    /// Does it if nothing is in the way: the case that is inlined. On `None` nothing has changed.
     #[inline(always)]
-    fn try_now<S: ProducerConsumer<T>>(
+    fn at_once<S>(&mut self, _at: &Pipe<T, S>) -> Option<Self::Output> {
+        None
+    }
+
+    /// Tries once, unless waiters have priority.
+    #[inline(never)]
+    fn try_in_turn<S: ProducerConsumer<T>>(
         &mut self,
         at: &Pipe<T, S>,
     ) -> Result<Self::Output, Failure> {
@@ -29,6 +36,18 @@ pub(crate) trait Operation<T>: Sized {
         }
     }
 
+    /// The try form.
+    #[inline(always)]
+    fn try_now<S: ProducerConsumer<T>>(
+        &mut self,
+        at: &Pipe<T, S>,
+    ) -> Result<Self::Output, Failure> {
+        match self.at_once(at) {
+            Some(output) => Ok(output),
+            None => self.try_in_turn(at),
+        }
+    }
+
     /// Tries once for a caller that has just handed in its pass.
     #[inline]
     fn try_again<S: ProducerConsumer<T>>(
@@ -36,15 +55,6 @@ pub(crate) trait Operation<T>: Sized {
         at: &Pipe<T, S>,
     ) -> Result<Self::Output, Failure> {
         self.attempt(at)
-    }
-
-    /// The first try of a thread that would go on to [`block`](Self::block).
-    #[inline(always)]
-    fn try_first<S: ProducerConsumer<T>>(
-        &mut self,
-        at: &Pipe<T, S>,
-    ) -> Result<Self::Output, Failure> {
-        self.try_now(at)
     }
 
     /// Blocks the thread until it is done.
@@ -95,7 +105,7 @@ impl<T> Operation<T> for Add<T> {
     type Output = ();
     const ROLE: Role = Role::Adder;
 
-    #[inline(always)]
+    #[inline]
     fn attempt<S: ProducerConsumer<T>>(&mut self, at: &Pipe<T, S>) -> Result<(), Failure> {
         let item = self.0.take().expect("an add ends when it succeeds");
         at.stock
@@ -118,12 +128,9 @@ impl<T> Operation<T> for Add<T> {
     }
 
     #[inline(always)]
-    fn try_first<S: ProducerConsumer<T>>(&mut self, at: &Pipe<T, S>) -> Result<(), Failure> {
-        match at.stock.store {
-            // An offer is the better try: it does not leave the item for a taker that may not come.
-            Store::Rendezvous(_) => Err(Failure::Blocked),
-            Store::Buffer(_) | Store::Given(_) => self.try_now(at),
-        }
+    fn at_once<S>(&mut self, at: &Pipe<T, S>) -> Option<()> {
+        self.0 = at.add_at_once(self.0.take()?).err();
+        self.0.is_none().then_some(())
     }
 
     #[inline]
@@ -145,9 +152,16 @@ impl<T> Operation<T> for Take {
     type Output = T;
     const ROLE: Role = Role::Taker;
 
-    #[inline(always)]
+    #[inline]
     fn attempt<S: ProducerConsumer<T>>(&mut self, at: &Pipe<T, S>) -> Result<T, Failure> {
         at.after_take(at.stock.try_take(|| at.wake_both_sides()))
+    }
+
+    #[inline(always)]
+    fn at_once<S>(&mut self, at: &Pipe<T, S>) -> Option<T> {
+        let item = at.buffer_for(Role::Taker)?.pop_at_once()?;
+        at.wake_after_take();
+        Some(item)
     }
 
     fn honour_request<S: ProducerConsumer<T>>(&mut self, at: &Pipe<T, S>) -> Option<T> {
@@ -180,7 +194,7 @@ impl<T> Operation<T> for TakeMany<'_, T> {
     }
 
     #[inline]
-    fn try_now<S: ProducerConsumer<T>>(&mut self, at: &Pipe<T, S>) -> Result<usize, Failure> {
+    fn try_in_turn<S: ProducerConsumer<T>>(&mut self, at: &Pipe<T, S>) -> Result<usize, Failure> {
         match self.most {
             0 => Ok(0),
             _ if at.admits_newcomer(Role::Taker) => self.attempt(at),
@@ -195,6 +209,33 @@ impl<T> Operation<T> for TakeMany<'_, T> {
 }
 
 impl<T, S> Pipe<T, S> {
+    /// Its buffer, if it has one and a newcomer in `role` may use it.
+    #[inline(always)]
+    fn buffer_for(&self, role: Role) -> Option<&Buffer<T>> {
+        match &self.stock.store {
+            Store::Buffer(buffer) if self.admits_newcomer(role) => Some(buffer),
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn add_at_once(&self, item: T) -> Result<(), T> {
+        let Some(buffer) = self.buffer_for(Role::Adder) else {
+            return Err(item);
+        };
+        buffer.push_at_once(item)?;
+        self.wake(Role::Taker);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn wake_after_take(&self) {
+        self.wake(Role::Adder);
+        if self.sides.has_sleepers(Role::Taker) {
+            self.out_of_line(Role::Taker, Side::wake_if_finished);
+        }
+    }
+
     /// Follows the use of an adder's pass at a rendezvous, for which a thread may have stood back.
     #[inline]
     pub(super) fn wake_next_to_offer(&self) {
@@ -206,10 +247,7 @@ impl<T, S> Pipe<T, S> {
     #[inline(always)]
     fn after_take<R>(&self, outcome: Result<R, Failure>) -> Result<R, Failure> {
         if outcome.is_ok() {
-            self.wake(Role::Adder);
-            if self.sides.has_sleepers(Role::Taker) {
-                self.out_of_line(Role::Taker, Side::wake_if_finished);
-            }
+            self.wake_after_take();
         } else if !self.sides.is_quiet(Role::Adder) {
             self.out_of_line(Role::Adder, Side::ask_adders);
         }

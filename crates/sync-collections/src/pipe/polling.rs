@@ -2,6 +2,7 @@
 //!
 //! An item moves only in the poll that reports it, so dropping any of these takes nothing.
 
+use std::mem::ManuallyDrop;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
@@ -15,13 +16,21 @@ use super::supply_wait::{Purpose, SupplyWait};
 use super::{Failure, Pipe};
 use crate::ProducerConsumer;
 
-pin_project! {
-    /// How far a task has come with one operation. Afterwards it can serve for another.
-    struct Progress<'a> {
-        #[pin]
-        wait: Option<Wait<SupplyWait<'a>>>,
-        // The waits that have begun for this operation.
-        rounds: u8,
+/// How far a task has come with one operation. Afterwards it can serve for another.
+struct Progress<'a> {
+    /// Pinned. It is dropped by hand, so that a future which never waited costs no call.
+    wait: ManuallyDrop<Option<Wait<SupplyWait<'a>>>>,
+    /// The waits that have begun for this operation.
+    rounds: u8,
+}
+
+impl Drop for Progress<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        if self.wait.is_some() {
+            // SAFETY: it is dropped in place, and not used again.
+            unsafe { ManuallyDrop::drop(&mut self.wait) };
+        }
     }
 }
 
@@ -29,23 +38,32 @@ impl<'a> Progress<'a> {
     #[inline]
     fn new() -> Self {
         Self {
-            wait: None,
+            wait: ManuallyDrop::new(None),
             rounds: 0,
+        }
+    }
+
+    #[inline]
+    fn project(self: Pin<&mut Self>) -> (Pin<&mut Option<Wait<SupplyWait<'a>>>>, &mut u8) {
+        // SAFETY: `wait` is never moved, and is lent out only pinned.
+        unsafe {
+            let Self { wait, rounds } = self.get_unchecked_mut();
+            (Pin::new_unchecked(&mut **wait), rounds)
         }
     }
 
     /// Waits at `side`, after an attempt in vain. It is not generic, so it is compiled once.
     fn poll_supply(self: Pin<&mut Self>, side: Side<'a>, cx: &mut Context<'_>) -> Poll<()> {
-        let mut this = self.project();
-        if this.wait.is_none() {
-            let wait = SupplyWait::new(side, Purpose::Supply, *this.rounds);
-            *this.rounds = this.rounds.saturating_add(1);
-            this.wait.set(Some(wait_queue::wait_async(wait)));
+        let (mut slot, rounds) = self.project();
+        if slot.is_none() {
+            let wait = SupplyWait::new(side, Purpose::Supply, *rounds);
+            *rounds = rounds.saturating_add(1);
+            slot.set(Some(wait_queue::wait_async(wait)));
         }
-        if let Some(wait) = this.wait.as_mut().as_pin_mut() {
-            // The wait goes first, since it may run a waker's code.
+        if let Some(wait) = slot.as_mut().as_pin_mut() {
+            // The pass is handed in last, just before the attempt.
             let _pass = ready!(wait.poll(cx));
-            this.wait.set(None);
+            slot.set(None);
         }
         Poll::Ready(())
     }
@@ -63,7 +81,7 @@ impl<'a> Progress<'a> {
             ready!(self.as_mut().poll_supply(side, cx));
             let outcome = operation.try_again(pipe);
             if !is_blocked(&outcome) {
-                *self.project().rounds = 0;
+                *self.project().1 = 0;
                 return Poll::Ready(outcome);
             }
         }
@@ -177,7 +195,10 @@ impl<T, E: Operation<T>> Operation<T> for Lent<'_, E> {
     }
 
     #[inline]
-    fn try_now<S: ProducerConsumer<T>>(&mut self, at: &Pipe<T, S>) -> Result<E::Output, Failure> {
+    fn try_in_turn<S: ProducerConsumer<T>>(
+        &mut self,
+        at: &Pipe<T, S>,
+    ) -> Result<E::Output, Failure> {
         self.0.try_now(at)
     }
 

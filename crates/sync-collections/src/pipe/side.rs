@@ -95,11 +95,25 @@ impl<'a> Side<'a> {
         self.word().load(Relaxed) & (ASLEEP | WAKING) != 0
     }
 
+    #[inline]
+    pub(super) fn is_other_end_quiet(self) -> bool {
+        self.sides.is_quiet(match self.gauge.role() {
+            Role::Adder => Role::Taker,
+            Role::Taker => Role::Adder,
+        })
+    }
+
     /// Whether a call that has not queued may make its attempt, although others wait.
+    #[inline]
     pub(super) fn admits_past_waiters(self) -> bool {
         let word = self.word().load(Relaxed);
         // Sleepers too: if newcomers use each unit before its supplier looks, none is ever nudged.
-        if word & (ASLEEP | WAKING) != 0 && wait_queue::audit_due() {
+        let is_audit_due = word & (ASLEEP | WAKING) != 0 && wait_queue::audit_due();
+        (!is_audit_due && spoken_for(word) == 0) || self.admits_after_a_look(word, is_audit_due)
+    }
+
+    fn admits_after_a_look(self, word: usize, is_audit_due: bool) -> bool {
+        if is_audit_due {
             let mut queue = wait_queue::lock_to_wake(self.key());
             if queue.is_overdue(WAITERS) {
                 self.reserve();
@@ -132,6 +146,7 @@ impl<'a> Side<'a> {
     }
 
     /// Wakes sleepers, unless those who are on their way already will use all the supply.
+    #[inline]
     pub(super) fn wake_unless_covered(self) {
         let on_their_way = |word| word / PASS + usize::from(word & WAKING != 0);
         if self.supply_beyond(on_their_way) > 0 {
@@ -218,14 +233,13 @@ impl<'a> Side<'a> {
 
     fn record(self, queue: &Queue) {
         let flag = |flag: usize, is_set: bool| if is_set { flag } else { 0 };
-        // Relaxed: the queue lock orders the flags, and so an earlier `ASLEEP` before our next look.
-        let word = self.word().load(Relaxed);
         let flags =
             flag(ASLEEP, queue.asleep(WAITERS) > 0) | flag(WAKING, queue.woken(WAITERS) > 0);
-        let flags = flags | flag(word & RESERVED, flags != 0);
-        if flags != word % PASS {
-            self.word().fetch_xor(flags ^ (word % PASS), SeqCst);
-        }
+        let kept = flag(RESERVED, flags != 0);
+        let recorded =
+            |word: usize| Some(word & (kept | !(PASS - 1)) | flags).filter(|&new| new != word);
+        // If they stand already, the queue lock orders an earlier `ASLEEP` before our next look.
+        let (Ok(word) | Err(word)) = self.word().fetch_update(SeqCst, Relaxed, recorded);
         if let Some(counts) = self.gauge.rendezvous_for(Role::Adder)
             && flags == 0
             && word < PASS

@@ -1,32 +1,22 @@
 //! One wait for items or for room, and the spinning that comes before it.
 
-use std::time::Duration;
-
-use sync_primitives::wait_queue::{Key, Protocol, Queue, Spin, Step, Turn};
+use sync_primitives::wait_queue::{Key, Protocol, Queue, Step, Turn};
 
 use super::gauge::Role;
 use super::side::{NO_SUPPLY, Pass, Side};
+use super::spinning;
 
 /// The waits of one call that may spin. A call that loses even after these reserves its turn.
 const SPUN_ROUNDS: u8 = if cfg!(loom) { 0 } else { 2 };
-
-/// How a thread spins at a pipe that holds `bound` items.
-pub(super) fn thread_spin(bound: u64) -> Spin {
-    spin(Duration::from_micros(8), bound).then_yield(4)
-}
-
-/// The gaps let the other side get a run of items ahead, undisturbed.
-fn spin(time: Duration, bound: u64) -> Spin {
-    let gap = Duration::from_nanos(bound.saturating_sub(1).min(100) * 5);
-    Spin::up_to(time).with_gaps(gap, gap * 4)
-}
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Purpose {
     /// Supply, at this pipe alone.
     Supply,
     /// Supply, for a thread that waits at other pipes too.
-    Choice,
+    ThreadChoice,
+    /// The same for a task.
+    TaskChoice,
     /// The turn to make an offer at a rendezvous.
     Offer,
 }
@@ -67,18 +57,17 @@ impl<'a> SupplyWait<'a> {
         (self.tag as usize, pass)
     }
 
+    /// Runs `spin` with the pipe's bound, and a look for supply.
+    #[inline]
     #[cfg_attr(
         loom,
         allow(clippy::absurd_extreme_comparisons, reason = "nobody spins there")
     )]
-    fn spin_by(&self, plan: Spin) -> Option<Tagged<'a>> {
+    fn spin_by(&self, spin: impl FnOnce(u64, &dyn Fn() -> bool) -> bool) -> Option<Tagged<'a>> {
         // Spinning earns no priority, so a call that keeps losing must go on to queue.
-        if self.round >= SPUN_ROUNDS || self.purpose == Purpose::Offer {
-            return None;
-        }
-        plan.until(self.key(), || {
-            (self.side.spare() > 0).then(|| self.end_with(Pass::UNCOUNTED))
-        })
+        let may_spin = self.round < SPUN_ROUNDS && self.purpose == Purpose::Supply;
+        (may_spin && spin(self.side.gauge.bound(), &|| self.side.spare() > 0))
+            .then(|| self.end_with(Pass::UNCOUNTED))
     }
 }
 
@@ -93,21 +82,23 @@ impl<'a> Protocol for SupplyWait<'a> {
     fn units(&self) -> usize {
         match self.purpose {
             Purpose::Offer => NO_SUPPLY,
-            Purpose::Supply | Purpose::Choice => 1,
+            Purpose::Supply | Purpose::ThreadChoice | Purpose::TaskChoice => 1,
         }
     }
 
     /// The caller has just made the real attempt, so this only begins the wait.
-    fn try_now(&mut self, _: Turn) -> Option<Tagged<'a>> {
-        if !self.has_begun {
-            self.side.request(self.purpose == Purpose::Choice);
-            self.has_begun = true;
+    fn try_now(&mut self, turn: Turn) -> Option<Tagged<'a>> {
+        if std::mem::replace(&mut self.has_begun, true) {
+            return None;
         }
-        None
+        self.side.request(self.purpose == Purpose::ThreadChoice);
+        // A task spins only for an end that may be running, and not for one that has to be woken.
+        let may_spin = turn.is_task() && self.side.is_other_end_quiet();
+        self.spin_by(|bound, look| may_spin && spinning::as_task(self.key(), bound, look))
     }
 
     fn spin(&mut self, _: Turn) -> Option<Tagged<'a>> {
-        self.spin_by(thread_spin(self.side.gauge.bound()))
+        self.spin_by(|bound, look| spinning::as_thread(self.key(), bound, true, look))
     }
 
     fn expects_waiters(&self) -> bool {
@@ -143,7 +134,7 @@ impl Drop for SupplyWait<'_> {
         if let Some(counts) = self.side.gauge.rendezvous_for(Role::Taker)
             && self.has_begun
         {
-            counts.end_request(self.purpose == Purpose::Choice);
+            counts.end_request(self.purpose == Purpose::ThreadChoice);
         }
     }
 }

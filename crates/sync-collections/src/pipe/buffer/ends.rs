@@ -15,16 +15,16 @@
 use std::ptr;
 
 use sync_primitives::shim::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use sync_primitives::shim::atomic::{AtomicPtr, AtomicU64, AtomicUsize};
+use sync_primitives::shim::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
 use sync_primitives::shim::const_fn;
 
 use super::ring::Header;
-use crate::backoff::Snooze;
-use crate::pipe::Gap;
+use crate::backoff::{Backoff, Snooze};
+use crate::pipe::{Gap, spinning};
 
 pub(super) const STOPPED: u64 = 1 << 63;
 
-/// Only a claimant writes the last three fields. They are relaxed, since `done` orders claimants.
+/// Only a claimant writes `limit`, `ring` and `mask`. They are relaxed, since `done` orders claimants.
 #[repr(C)]
 pub(super) struct End {
     claimed: AtomicU64,
@@ -35,6 +35,8 @@ pub(super) struct End {
     pub(super) ring: AtomicPtr<Header>,
     /// That ring's size less one.
     pub(super) mask: AtomicUsize,
+    /// The other end has been busy all through this one's last pause. Relaxed, with no partner: a hint.
+    is_chasing: AtomicBool,
 }
 
 impl End {
@@ -47,6 +49,7 @@ impl End {
                 limit: AtomicU64::new(0),
                 ring: AtomicPtr::new(ptr::null_mut()),
                 mask: AtomicUsize::new(0),
+                is_chasing: AtomicBool::new(false),
             }
         }
     }
@@ -66,6 +69,41 @@ impl End {
     pub(super) fn done(&self) -> u64 {
         // Acquire, with the store in `finish`.
         self.done.load(Acquire)
+    }
+
+    /// Claims the next position if it is below the limit, and the end is idle.
+    #[inline(always)]
+    pub(super) fn claim_ready(&self) -> Option<u64> {
+        let position = self.done();
+        if position >= self.limit.load(Relaxed) {
+            return None;
+        }
+        if self.claim(position, 1) {
+            return Some(position);
+        }
+        self.give_way();
+        None
+    }
+
+    /// After a lost race, leaves the cache line to the winner for a run of calls.
+    #[cold]
+    fn give_way(&self) {
+        if self.word() & STOPPED == 0 {
+            Backoff::new().pause();
+        }
+    }
+
+    /// Pauses if this end is close behind `other`, which has claimed up to `seen` and is still at work.
+    /// Following it item by item would take its cache line away for each. Returns whether it did.
+    #[inline]
+    pub(super) fn keep_distance(&self, other: &Self, seen: u64, distance: u64, bound: u64) -> bool {
+        let pauses = spinning::is_too_close(distance, bound)
+            && (self.is_chasing.load(Relaxed) || other.done() != seen);
+        if pauses {
+            spinning::fall_back();
+            self.is_chasing.store(other.claimed() != seen, Relaxed);
+        }
+        pauses
     }
 
     /// Claims `count` positions from `done`, which the method of that name has returned.

@@ -71,47 +71,70 @@ impl<T> Buffer<T> {
         unsafe { Ring::cell(end.ring.load(Relaxed), end.mask.load(Relaxed), position) }
     }
 
+    /// Pushes, if that takes no look at the head.
     #[inline(always)]
-    pub(super) fn try_push(&self, item: T) -> Result<(), (Failure, T)> {
+    pub(super) fn push_at_once(&self, item: T) -> Result<(), T> {
         let tail = &self.ends.tail;
-        let mut position = tail.done();
-        let is_ready = position < tail.limit.load(Relaxed);
-        if !(is_ready && tail.claim(position, 1)) {
-            position = match self.claim_tail(is_ready) {
-                Ok(position) => position,
-                Err(failure) => return Err((failure, item)),
-            };
-        }
-        // SAFETY: the position is claimed, and the head has finished with its slot.
-        unsafe { Self::cell(tail, position).put(item) };
-        tail.finish(position + 1);
+        let Some(position) = tail.claim_ready() else {
+            return Err(item);
+        };
+        // SAFETY: it is claimed, and below the limit.
+        unsafe { self.fill(position, item) };
         Ok(())
     }
 
+    #[inline]
+    pub(super) fn try_push(&self, item: T) -> Result<(), (Failure, T)> {
+        match self
+            .ends
+            .tail
+            .claim_ready()
+            .map_or_else(|| self.claim_tail(), Ok)
+        {
+            // SAFETY: it is claimed, and below the limit.
+            Ok(position) => unsafe { self.fill(position, item) },
+            Err(failure) => return Err((failure, item)),
+        }
+        Ok(())
+    }
+
+    /// # Safety
+    ///
+    /// As for `cell`. The head has then finished with the slot.
+    #[inline(always)]
+    unsafe fn fill(&self, position: u64, item: T) {
+        // SAFETY: the caller's promise.
+        unsafe { Self::cell(&self.ends.tail, position).put(item) };
+        self.ends.tail.finish(position + 1);
+    }
+
     /// Claims the next position at the tail, whatever stands in the way, and raises the limit.
-    #[inline(never)]
-    fn claim_tail(&self, mut has_lost: bool) -> Result<u64, Failure> {
+    #[inline]
+    fn claim_tail(&self) -> Result<u64, Failure> {
         let Ends { tail, head, .. } = &self.ends;
-        let mut backoff = Backoff::new();
+        let (mut backoff, mut may_pause) = (Backoff::new(), true);
         loop {
             let position = tail.word();
             if position & STOPPED != 0 {
                 return Err(Failure::Completed);
             }
-            let room_ends = head.claimed().saturating_add(self.ends.bound);
+            let (taken, bound) = (head.claimed(), self.ends.bound);
+            let room_ends = taken.saturating_add(bound);
             if position >= room_ends {
                 return Err(Failure::Blocked);
             }
-            if std::mem::take(&mut has_lost) {
-                backoff.pause();
-            } else if tail.await_done(position) == position && tail.claim(position, 1) {
+            if std::mem::take(&mut may_pause)
+                && tail.keep_distance(head, taken, room_ends - position, bound)
+            {
+                continue;
+            }
+            if tail.await_done(position) == position && tail.claim(position, 1) {
                 // SAFETY: it has just been claimed.
                 let slots_end = unsafe { self.make_slot(position) };
                 tail.limit.store(room_ends.min(slots_end), Relaxed);
                 return Ok(position);
-            } else {
-                has_lost = true;
             }
+            backoff.pause();
         }
     }
 
@@ -157,28 +180,37 @@ impl<T> Buffer<T> {
         position + size as u64
     }
 
+    /// Pops, if that takes no look at the tail.
     #[inline(always)]
-    #[track_caller]
-    pub(super) fn try_pop(&self) -> Result<T, Failure> {
-        let head = &self.ends.head;
-        let mut position = head.done();
-        let is_ready = position < head.limit.load(Relaxed);
-        if !(is_ready && head.claim(position, 1)) {
-            position = self.claim_one(is_ready)?;
-        }
-        // SAFETY: the position is claimed, and the tail has finished with its slot.
-        let item = unsafe { Self::cell(head, position).take() };
-        head.finish(position + 1);
-        Ok(item)
+    pub(super) fn pop_at_once(&self) -> Option<T> {
+        let position = self.ends.head.claim_ready()?;
+        // SAFETY: it is claimed, and below the limit.
+        Some(unsafe { self.empty(position) })
     }
 
-    #[inline(never)]
+    #[inline]
     #[track_caller]
-    fn claim_one(&self, has_lost: bool) -> Result<u64, Failure> {
-        let claim = self.claim_head(has_lost, |_| 1)?;
-        // SAFETY: it has just been claimed.
-        unsafe { self.find_slot(claim.start, claim.filled_end) };
-        Ok(claim.start)
+    pub(super) fn try_pop(&self) -> Result<T, Failure> {
+        if let Some(item) = self.pop_at_once() {
+            return Ok(item);
+        }
+        let claim = self.claim_head(|_| 1)?;
+        // SAFETY: it is claimed, and the first call raises the limit above it.
+        unsafe {
+            self.find_slot(claim.start, claim.filled_end);
+            Ok(self.empty(claim.start))
+        }
+    }
+
+    /// # Safety
+    ///
+    /// As for `cell`. The tail has then finished with the slot.
+    #[inline(always)]
+    unsafe fn empty(&self, position: u64) -> T {
+        // SAFETY: the caller's promise.
+        let item = unsafe { Self::cell(&self.ends.head, position).take() };
+        self.ends.head.finish(position + 1);
+        item
     }
 
     /// Moves between one and `most` items to the end of `items`, with one claim.
@@ -186,7 +218,7 @@ impl<T> Buffer<T> {
     pub(super) fn try_pop_many(&self, items: &mut Vec<T>, most: usize) -> Result<usize, Failure> {
         let head = &self.ends.head;
         // Room is made before the claim, since nothing may unwind while one is held.
-        let claim = self.claim_head(false, |filled| {
+        let claim = self.claim_head(|filled| {
             let count = filled.min(most as u64);
             items.reserve(count as usize);
             count
@@ -209,13 +241,9 @@ impl<T> Buffer<T> {
     /// stands in the way.
     #[inline(always)]
     #[track_caller]
-    fn claim_head(
-        &self,
-        mut has_lost: bool,
-        mut choose: impl FnMut(u64) -> u64,
-    ) -> Result<Claim, Failure> {
+    fn claim_head(&self, mut choose: impl FnMut(u64) -> u64) -> Result<Claim, Failure> {
         let Ends { tail, head, .. } = &self.ends;
-        let (mut backoff, mut _turn) = (Backoff::new(), None);
+        let (mut backoff, mut _turn, mut may_pause) = (Backoff::new(), None, true);
         loop {
             let (word, tail_word) = (head.word(), tail.word());
             let start = word & !STOPPED;
@@ -225,11 +253,15 @@ impl<T> Buffer<T> {
                     _ => Failure::Completed,
                 });
             }
+            // A closed tail is far ahead, by its flag.
+            if std::mem::take(&mut may_pause)
+                && head.keep_distance(tail, tail_word, tail_word - start, self.ends.bound)
+            {
+                continue;
+            }
             if word & STOPPED != 0 {
                 // An observer resumes the head before its turn ends, so this happens once at most.
                 _turn = Some(self.gate.pass());
-            } else if std::mem::take(&mut has_lost) {
-                backoff.pause();
             } else {
                 let filled_end = tail.await_done(start + 1);
                 let count = choose(filled_end - start);
@@ -241,7 +273,7 @@ impl<T> Buffer<T> {
                         filled_end,
                     });
                 }
-                has_lost = true;
+                backoff.pause();
             }
         }
     }

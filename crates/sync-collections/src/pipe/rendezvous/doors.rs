@@ -11,8 +11,7 @@ use sync_primitives::shim::atomic::Ordering::{Relaxed, SeqCst};
 use sync_primitives::wait_queue::{self, Key, Lane, Protocol, Queue, Step, Turn};
 
 use super::Counts;
-use crate::pipe::supply_wait::thread_spin;
-use crate::pipe::{model_race, model_total_order};
+use crate::pipe::{model_race, model_total_order, spinning};
 
 const DOORS: usize = if cfg!(loom) { 2 } else { 64 };
 
@@ -82,7 +81,10 @@ impl Protocol for &OfferWait<'_> {
 
     fn spin(&mut self, _: Turn) -> Option<()> {
         // Under one key for all doors, so that the thread learns whether it pays.
-        thread_spin(0).until(Key::of(&self.counts.accepted), || self.look())
+        let (key, look) = (Key::of(&self.counts.accepted), || self.look().is_some());
+        // Relaxed, with no partner: it is only a hint.
+        let is_next = self.counts.accepted.load(Relaxed) + 1 >= self.ticket;
+        spinning::as_thread(key, 0, is_next, look).then_some(())
     }
 
     fn expects_waiters(&self) -> bool {
