@@ -1,6 +1,7 @@
 //! Benchmarks of sync-collections, one module per construct.
 
 mod bag;
+mod channel;
 mod map;
 mod pipe;
 mod queue;
@@ -17,6 +18,7 @@ fn main() {
         bag::cases,
         map::cases,
         sharded_map::cases,
+        channel::cases,
         pipe::cases,
         workload::cases,
     ]);
