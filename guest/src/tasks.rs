@@ -36,6 +36,7 @@ pub const CASES: &[Case] = cases![
     barrier,
     once_cells,
     pipe,
+    channels,
     map_loader,
     neglected_futures,
     a_forgotten_large_request,
@@ -175,6 +176,25 @@ fn pipe() {
         }
     });
     assert_eq!(sum.get(), TASKS / 2 * (1..=ROUNDS).sum::<usize>());
+}
+
+fn channels() {
+    for capacity in [0, 5] {
+        let (sender, receiver) = sync_collections::channel::bounded(capacity);
+        let senders = Vec::from_iter(vec![Some(sender); TASKS / 2].into_iter().map(Cell::new));
+        let sum = Cell::new(0);
+        run_each(TASKS, async |task| {
+            if let Some(sender) = senders.get(task).and_then(Cell::take) {
+                for item in 1..=ROUNDS {
+                    sender.send_async(item).await.unwrap();
+                }
+            }
+            while let Ok(item) = receiver.recv_async().await {
+                sum.set(sum.get() + item);
+            }
+        });
+        assert_eq!(sum.get(), TASKS / 2 * (1..=ROUNDS).sum::<usize>());
+    }
 }
 
 fn map_loader() {

@@ -42,6 +42,7 @@ pub const CASES: &[Case] = cases![
     queue,
     bag,
     pipe,
+    channels,
     map,
     sharded_map_and_set,
     notify_and_close,
@@ -286,6 +287,22 @@ fn pipe() {
         _ => block_on(pipe.add_async(Box::new(1))).unwrap(),
     });
     assert!(pipe.is_empty());
+}
+
+fn channels() {
+    for capacity in [0, 5] {
+        let (sender, receiver) = sync_collections::channel::bounded::<Box<u8>>(capacity);
+        rounds(|thread| match thread {
+            0 => assert_eq!(
+                *receiver.recv().unwrap() + *block_on(receiver.recv_async()).unwrap(),
+                2
+            ),
+            1 => sender.clone().send(Box::new(1)).unwrap(),
+            _ => block_on(sender.send_async(Box::new(1))).unwrap(),
+        });
+        drop(sender);
+        assert!(receiver.recv().is_err());
+    }
 }
 
 fn map() {

@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::pin::Pin;
 use std::time::Duration;
 
+use sync_collections::channel::{self, Receiver, Sender};
 use sync_collections::{BlockingCollection, ConcurrentMap, WaitError, WaitLimit};
 use sync_hybrid::{AutoResetEvent, Condvar, KeyedMutex, Monitor, Mutex, ReentrantMutex, Semaphore};
 use sync_lazy::OnceLock;
@@ -129,6 +130,7 @@ macro_rules! baton {
 
 struct Takers(BlockingCollection<()>);
 struct Adders(BlockingCollection<()>);
+struct Receivers(Sender<()>, Receiver<()>);
 
 baton!(
     AutoResetEvent,
@@ -147,6 +149,12 @@ baton!(
     |it, limit| it.0.add_within((), limit),
     it.0.add_async(()).await.unwrap(),
     it.0.take().unwrap()
+);
+baton!(
+    Receivers,
+    |it, limit| it.1.recv_within(limit),
+    it.1.recv_async().await.unwrap(),
+    it.0.send(()).unwrap()
 );
 
 /// A value that is made once, as a lock: every attempt to make it fails.
@@ -333,6 +341,11 @@ pub fn all() -> Vec<Construct> {
         }),
         new("adders", ONE, MayNeglect, || {
             Box::new(Adders(BlockingCollection::bounded(1)))
+        }),
+        new("receivers", ONE, MayNeglect, || {
+            let (sender, receiver) = channel::bounded(1);
+            sender.send(()).unwrap();
+            Box::new(Receivers(sender, receiver))
         }),
     ]
 }

@@ -14,27 +14,27 @@ use crate::checks::Tally;
 use crate::round::{Cast, Workload};
 
 /// For each item of a round, how often it went in and how often it came out.
-struct Ledger(Vec<[Tally; 2]>, Cast);
+pub struct Ledger(Vec<[Tally; 2]>, Cast);
 
 impl Ledger {
-    fn new(cast: Cast) -> Self {
+    pub fn new(cast: Cast) -> Self {
         let items = (0..cast.parties() * cast.steps).map(|_| Default::default());
         Self(items.collect(), cast)
     }
 
-    fn item_of(&self, actor: &Actor) -> usize {
+    pub fn item_of(&self, actor: &Actor) -> usize {
         actor.index * self.1.steps + actor.step
     }
 
-    fn added(&self, item: usize) {
+    pub fn added(&self, item: usize) {
         self.0[item][0].add(1);
     }
 
-    fn taken(&self, item: usize) {
+    pub fn taken(&self, item: usize) {
         self.0[item][1].add(1);
     }
 
-    fn balance(&self) {
+    pub fn balance(&self) {
         for (item, [added, taken]) in self.0.iter().enumerate() {
             assert_eq!(added.get(), taken.get(), "item {item} was lost or doubled");
         }

@@ -1,5 +1,6 @@
 //! A workload for each construct that threads can share.
 
+mod channels;
 mod collections;
 mod handing;
 mod locks;
@@ -13,7 +14,7 @@ use crate::round::{Cast, play};
 
 type Play = fn(Cast, &mut Rng) -> usize;
 
-pub const ALL: [(&str, Play); 24] = [
+pub const ALL: [(&str, Play); 25] = [
     ("spin_lock", play::<locks::Spinning>),
     ("mutex", play::<locks::Exclusive>),
     ("reentrant_mutex", play::<locks::Reentrant>),
@@ -38,4 +39,5 @@ pub const ALL: [(&str, Play); 24] = [
     ("set", play::<collections::Set>),
     ("blocking_queue", play::<collections::Pipes<false>>),
     ("blocking_any", play::<collections::Pipes<true>>),
+    ("channels", play::<channels::Channels>),
 ];

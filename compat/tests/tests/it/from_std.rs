@@ -6,7 +6,7 @@ use std::{
     thread,
 };
 
-use sync_collections::BlockingCollection;
+use sync_collections::channel::{self, RecvError, SendError};
 use sync_hybrid::{Barrier, BarrierError, Condvar, Mutex};
 use sync_lazy::{Lazy, LocalLazy, Once, OnceLock};
 use sync_rw::RwLock;
@@ -121,22 +121,38 @@ fn a_cell_is_retried_after_a_panic_and_a_lazy_value_is_not() {
 fn a_bounded_channel_fills_up_and_drains_after_its_end() {
     let (sender, receiver) = mpsc::sync_channel(2);
     let (async_sender, mut async_receiver) = tokio::sync::mpsc::channel(2);
-    let ours = BlockingCollection::bounded(2);
+    let (our_sender, our_receiver) = channel::bounded(2);
     for item in 0..3 {
         let sent = [
             sender.try_send(item).is_ok(),
             async_sender.try_send(item).is_ok(),
         ];
-        assert_eq!(sent, [ours.try_add(item).is_ok(); 2]);
+        assert_eq!(sent, [our_sender.try_send(item).is_ok(); 2]);
     }
-    drop((sender, async_sender));
-    ours.complete_adding();
+    drop((sender, async_sender, our_sender));
     for expected in [Some(0), Some(1), None] {
         let taken = [
             receiver.recv().ok(),
             async_receiver.blocking_recv(),
-            ours.take().ok(),
+            our_receiver.recv().ok(),
         ];
         assert_eq!(taken, [expected; 3]);
     }
+}
+
+#[test]
+fn a_rendezvous_needs_a_receiver_and_a_failed_send_gives_its_item_back() {
+    let (theirs, ours) = (mpsc::sync_channel(0), channel::bounded(0));
+    assert_eq!(theirs.0.try_send(1), Err(mpsc::TrySendError::Full(1)));
+    assert_eq!(ours.0.try_send(1), Err(SendError::Full(1)));
+    assert_eq!(
+        theirs.1.recv_timeout(BRIEF),
+        Err(mpsc::RecvTimeoutError::Timeout)
+    );
+    assert_eq!(ours.1.recv_within(BRIEF), Err(RecvError::TimedOut));
+    drop((theirs.1, ours.1));
+    assert_eq!(
+        theirs.0.send(2).unwrap_err().0,
+        ours.0.send(2).unwrap_err().into_inner()
+    );
 }

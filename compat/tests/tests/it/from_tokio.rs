@@ -207,3 +207,43 @@ fn a_countdown_tracks_tasks() {
     drop(tasks);
     assert!(is_ready(&mut waits.0) && is_ready(&mut waits.1));
 }
+
+#[tokio::test]
+async fn a_channel_is_closed_and_then_drained_in_batches() {
+    let _watchdog = watchdog();
+    let (mut theirs, ours) = (
+        peer::mpsc::channel(3),
+        sync_collections::channel::bounded(3),
+    );
+    for item in 0..3 {
+        theirs.0.send(item).await.unwrap();
+        ours.0.send_async(item).await.unwrap();
+    }
+    assert_eq!(
+        theirs
+            .0
+            .send_timeout(3, BRIEF)
+            .await
+            .unwrap_err()
+            .into_inner(),
+        ours.0
+            .send_within_async(3, BRIEF)
+            .await
+            .unwrap_err()
+            .into_inner()
+    );
+    assert_eq!(Some(theirs.0.max_capacity()), ours.0.capacity());
+    theirs.1.close();
+    ours.1.close();
+    tokio::join!(theirs.0.closed(), ours.0.closed_async());
+    let mut got = (Vec::new(), Vec::new());
+    for expected in [2, 1, 0] {
+        assert_eq!(theirs.1.recv_many(&mut got.0, 2).await, expected);
+        assert_eq!(
+            ours.1.recv_many_async(&mut got.1, 2).await.unwrap_or(0),
+            expected
+        );
+    }
+    assert_eq!(got.0, got.1);
+    assert_eq!(theirs.1.recv().await, ours.1.recv_async().await.ok());
+}
