@@ -47,10 +47,14 @@ fn ancestors(place: usize) -> impl Iterator<Item = usize> {
 }
 
 impl<T: Ord> Heap<T> {
-    fn push(&mut self, item: T) {
+    /// How many levels a new item goes up. It stays below its equals.
+    fn rise_of(&self, item: &T) -> usize {
+        let is_less = |&above: &usize| self.entries[above].0 < *item;
+        ancestors(self.entries.len()).take_while(is_less).count()
+    }
+
+    fn push(&mut self, item: T, rise: usize) {
         let (entry, mut place) = ((item, Reverse(self.arrivals)), self.entries.len());
-        let is_less = |&above: &usize| self.entries[above] < entry;
-        let rise = ancestors(place).take_while(is_less).count();
         self.arrivals += 1;
         self.entries.push(entry);
         for above in ancestors(place).take(rise) {
@@ -101,7 +105,10 @@ impl<T> PriorityStore<T> {
 /// Never refuses an item.
 impl<T: Ord> ProducerConsumer<T> for PriorityStore<T> {
     fn try_add(&self, item: T) -> Result<(), T> {
-        self.0.lock_ignoring_poison().push(item);
+        // If a comparison panics, the guard goes before the item does.
+        let mut heap = self.0.lock_ignoring_poison();
+        let rise = heap.rise_of(&item);
+        heap.push(item, rise);
         Ok(())
     }
 

@@ -29,6 +29,10 @@
 //! limit, a token, a dropped future or a `select!`, and a future that is left unpolled hangs nobody.
 //! A send that fails hands its item back, and a send future that is dropped has not sent it.
 //!
+//! As a `Sink`, a sender accepts one item for which there is no room, and sends it when it is flushed.
+//! Until then that item is not in the channel: a direct `send` can overtake it, and it is dropped with
+//! the handle. So in a `select!` use [`send_async`](Sender::send_async), and flush a sink before it goes.
+//!
 //! # Rendezvous
 //!
 //! A channel of [`bounded(0)`](bounded) takes an item only for a receiver that is there.

@@ -5,7 +5,7 @@
 
 use std::marker::PhantomData;
 use std::ops::Deref;
-use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::panic::{AssertUnwindSafe, RefUnwindSafe, UnwindSafe, catch_unwind};
 use std::ptr::NonNull;
 
 use sync_hybrid::ManualResetEvent;
@@ -16,7 +16,7 @@ use super::{Receiver, Sender};
 use crate::ProducerConsumer;
 use crate::backoff::Snooze;
 use crate::drain::drop_each;
-use crate::panics::OnDrop;
+use crate::panics::{Contained, OnDrop};
 use crate::pipe::{Failure, Pipe, Stock};
 
 /// So far below the end of the range that threads which pass it together cannot get there.
@@ -134,7 +134,14 @@ impl<T, const RECEIVES: bool> Handle<T, RECEIVES> {
             (false, false) => self.pipe.close(),
         }
         if RECEIVES {
-            self.discard_items();
+            // A given store may panic, perhaps for the reason that this thread is unwinding. What it
+            // keeps is dropped with it.
+            if std::thread::panicking() {
+                let discard = AssertUnwindSafe(|| self.discard_items());
+                drop(Contained::new(catch_unwind(discard)));
+            } else {
+                self.discard_items();
+            }
         }
     }
 }
@@ -186,10 +193,13 @@ macro_rules! common_methods {
             self.shared.pipe.stock.len()
         }
 
-        /// Whether no item is queued.
+        /// Whether no item is queued. Once the channel is closed too, none is left to receive.
         #[must_use]
         pub fn is_empty(&self) -> bool {
-            self.len() == 0
+            match self.is_closed() {
+                true => self.shared.pipe.stock.is_drained(),
+                false => self.len() == 0,
+            }
         }
 
         /// Whether as many items are queued as the channel holds. A rendezvous is always full.

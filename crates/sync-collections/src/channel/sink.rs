@@ -6,7 +6,7 @@ use std::task::{Context, Poll, ready};
 
 use futures_sink::Sink;
 
-use super::{SendError, Sender, unbounded};
+use super::{SendError, Sender, bounded, unbounded};
 use crate::pipe::{Add, Failure, Resumable};
 
 /// The item that a sink has accepted and not yet sent. It allocates when it first gets one.
@@ -30,8 +30,8 @@ impl<T> Default for Outbox<T> {
     }
 }
 
-/// It holds one item, until a flush or the next `poll_ready` sends it. Closing it flushes, and then
-/// lets go of the channel as a drop would, so that the handle's later sends fail.
+/// With no room, it holds one item until a flush or the next `poll_ready` sends it. Closing it flushes,
+/// and then leaves the channel as a drop would. The handle then stands alone, and its sends fail.
 impl<T> Sink<T> for Sender<T> {
     type Error = SendError<T>;
 
@@ -41,18 +41,22 @@ impl<T> Sink<T> for Sender<T> {
 
     /// # Errors
     ///
-    /// `Full` if `poll_ready` has not said that it is ready, or `Disconnected`.
+    /// `Full` if `poll_ready` has not said that it is ready, `Disconnected` or `Rejected`.
     fn start_send(self: Pin<&mut Self>, item: T) -> Result<(), SendError<T>> {
         if self.is_closed() {
             return Err(SendError::Disconnected(item));
         }
+        if matches!(&self.outbox.0, Some(sending) if sending.add.is_some()) {
+            return Err(SendError::Full(item));
+        }
+        let item = match self.try_send(item) {
+            Err(SendError::Full(item)) => item,
+            outcome => return outcome,
+        };
         let sending = self.get_mut().outbox.0.get_or_insert_with(|| {
             let (add, progress) = Default::default();
             Box::new(Sending { add, progress })
         });
-        if sending.add.is_some() {
-            return Err(SendError::Full(item));
-        }
         sending.add = Some(Add::new(item));
         Ok(())
     }
@@ -81,8 +85,11 @@ impl<T> Sink<T> for Sender<T> {
         cx: &mut Context<'_>,
     ) -> Poll<Result<(), SendError<T>>> {
         let outcome = ready!(self.as_mut().poll_flush(cx));
-        // The sender of a channel that has no receiver.
-        self.set(unbounded().0);
+        if !self.is_closed() {
+            // The sender of a like channel that has no receiver.
+            let (alone, _) = self.capacity().map_or_else(unbounded, bounded);
+            self.set(alone);
+        }
         Poll::Ready(outcome)
     }
 }

@@ -148,7 +148,12 @@ impl<'a, H: HasPipe> Any<'a, H> {
                     return Scan::Over(Ok((index, output)));
                 }
                 Err(Failure::Blocked) => open = Some(index),
-                Err(failure) => is_rejected |= failure == Failure::Rejected,
+                Err(Failure::Rejected) => {
+                    // It has had its turn, or it would be favoured for ever.
+                    self.note_choice(E::ROLE, index);
+                    is_rejected = true;
+                }
+                Err(_) => {}
             }
         }
         match open {

@@ -203,7 +203,8 @@ impl<T> Operation<T> for TakeMany<'_, T> {
     }
 
     fn honour_request<S: ProducerConsumer<T>>(&mut self, at: &Pipe<T, S>) -> Option<usize> {
-        self.items.push(Take.honour_request(at)?);
+        let item = (self.most > 0).then(|| Take.honour_request(at))??;
+        self.items.push(item);
         Some(1)
     }
 }

@@ -35,9 +35,8 @@ fn plan(nanos: u64, bound: u64) -> Spin {
 /// The first looks at a pipe that holds `bound` items. Returns whether one found something.
 #[inline]
 fn glance(bound: u64, look: impl Fn() -> bool) -> bool {
-    let has_two_cpus = || Spin::up_to(Duration::MAX).among(2) != Spin::NONE;
     bound <= 1
-        && has_two_cpus()
+        && Spin::is_possible()
         && (0..GLANCES).any(|_| {
             shim::spin_loop();
             look()

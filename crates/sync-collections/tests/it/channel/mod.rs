@@ -2,6 +2,7 @@
 
 mod api;
 mod conservation;
+mod corners;
 mod disconnection;
 mod hazards;
 mod rendezvous;

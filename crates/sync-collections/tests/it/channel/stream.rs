@@ -70,6 +70,9 @@ fn a_sink_holds_one_item_and_disconnects_when_it_is_closed() {
             poll(&task, |cx| sink.as_mut().poll_close(cx)),
             Ready(Ok(()))
         );
+        let again = || poll(&task, |cx| sink.as_mut().poll_close(cx));
+        assert_eq!(testkit::alloc::assert_no_allocation(again), Ready(Ok(())));
+        assert_eq!(sink.capacity(), Some(1));
         assert_eq!(sink.start_send(4), Err(SendError::Disconnected(4)));
         assert_eq!(
             [receiver.recv(), receiver.try_recv()],
