@@ -62,12 +62,10 @@ fn newcomers_stand_back_for_a_large_request_until_it_is_forgotten() {
         assert!(semaphore.try_acquire().is_some(), "one newcomer overtakes");
         assert_eq!(task.wakes(), 1);
         assert!(task.poll(large.as_mut()).is_pending());
-        for _probe in 0..2 {
-            assert!(semaphore.try_acquire().is_none(), "it is reserved");
-            assert!(task.poll(large.as_mut()).is_pending());
-            model::advance(SECOND);
-        }
-        assert!(semaphore.try_acquire().is_none(), "it is asked once more");
+        model::advance(SECOND);
+        assert_eq!(task.wakes(), 1);
+        assert!(semaphore.try_acquire().is_none(), "it is reserved");
+        assert_eq!(task.wakes(), 2, "it is asked whether it is alive");
         model::advance(SECOND);
         assert!(semaphore.try_acquire().is_some());
     });
