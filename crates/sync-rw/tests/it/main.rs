@@ -3,6 +3,7 @@
 
 mod auto_traits;
 mod bias;
+mod bias_effects;
 #[cfg(feature = "diagnostics")]
 mod diagnostics;
 mod future_sizes;
