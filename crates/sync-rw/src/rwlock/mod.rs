@@ -49,6 +49,9 @@ const REFUSAL: &Refusal = &refusal("RwLock");
 /// for it. [`reader_count`](Self::reader_count) and [`is_locked`](Self::is_locked) end it too. Nothing
 /// else changes: a guard may still move to another thread, or be forgotten.
 ///
+/// At most 8,192 locks are biased at once, and one that is dropped in that state still counts. Beyond
+/// the first 512, each takes more reads to become so, which keeps the rest for locks that stay busy.
+///
 /// # Deadlocks
 ///
 /// **A second read on one thread or task can deadlock**: if a writer arrives between the two, it

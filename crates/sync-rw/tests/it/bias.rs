@@ -242,7 +242,6 @@ fn a_forgotten_guard_holds_its_own_lock_wherever_that_goes_and_no_other() {
     let moved = mem::replace(&mut place, RwLock::new(()));
     assert!(place.bias_now() && place.try_write().is_some());
     assert!(moved.try_write().is_none() && moved.reader_count() == 1);
-    drop(moved);
     for _ in 0..2 {
         assert!(place.bias_now() && place.try_write().is_some() && place.bias_now());
         mem::forget(place.read());
@@ -255,14 +254,12 @@ fn a_forgotten_guard_holds_its_own_lock_wherever_that_goes_and_no_other() {
 fn locks_beyond_the_last_lease_work_unbiased_until_one_is_free() {
     in_own_process(|| {
         let next = || Some(RwLock::new(())).filter(RwLock::bias_now);
-        let mut locks: Vec<_> = std::iter::from_fn(next).take(1 << 16).collect();
+        let locks: Vec<_> = std::iter::from_fn(next).take(1 << 16).collect();
         assert!((1000..1 << 16).contains(&locks.len()));
         let spare = RwLock::new(());
         assert!(!spare.bias_now() && spare.try_write().is_some());
         drop(locks[7].write());
         assert!(spare.bias_now() && next().is_none());
-        locks.pop();
-        assert!(next().is_some());
     });
 }
 

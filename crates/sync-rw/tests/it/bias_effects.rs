@@ -51,15 +51,16 @@ fn one_reader_is_never_counted_twice() {
 
 #[test]
 #[cfg_attr(miri, ignore = "it takes a process of its own")]
-fn idle_locks_do_not_keep_a_read_mostly_lock_unbiased() {
+fn locks_that_are_busy_only_briefly_do_not_use_up_the_leases() {
     in_own_process(|| {
-        let _once_busy: Vec<_> = (0..10_000)
-            .map(|_| RwLock::new(()))
-            .inspect(|lock| _ = lock.bias_now())
-            .collect();
-        let lock = ReadMostlyLock::new(());
-        (0..100_000).for_each(|_| drop(lock.read()));
-        assert!(lock.is_biased());
+        let is_biased_after = |reads| {
+            let lock = ReadMostlyLock::new(());
+            (0..reads).for_each(|_| drop(lock.read()));
+            lock.is_biased()
+        };
+        let biased = (0..1000).filter(|_| is_biased_after(300)).count();
+        assert!((500..600).contains(&biased), "{biased} were biased");
+        assert!(is_biased_after(3000));
     });
 }
 

@@ -9,8 +9,7 @@ use std::cell::Cell;
 
 use sync_primitives::shim;
 
-/// The reads between two samples: primes, so that a loop over several locks samples each. A model
-/// samples only when it asks to.
+/// The most reads between two samples. A model samples only when it asks to.
 const INTERVALS: [u32; 6] = if cfg!(loom) {
     [60_000; 6]
 } else {
@@ -72,8 +71,15 @@ pub(super) fn restart(has_overlapped: bool) {
         });
         step.get()
     };
-    let left = INTERVALS[STEP.try_with(next).unwrap_or(LONGEST)] - 1;
-    _ = COUNTS.try_with(|counts| counts.set(left * UPPER + counts.get() % UPPER));
+    let interval = INTERVALS[STEP.try_with(next).unwrap_or(LONGEST)];
+    _ = COUNTS.try_with(|counts| {
+        // A fixed interval would fall on the same lock in every pass of a loop whose length divides it.
+        let reads = counts.get() % UPPER;
+        let mixed = reads.wrapping_mul(0x9e37_79b9);
+        let jitter =
+            ((mixed ^ mixed >> 15).wrapping_mul(0x85eb_ca6b) >> 16) * (interval / 4) / UPPER;
+        counts.set((interval - 1 - jitter) * UPPER + reads);
+    });
 }
 
 /// Notes a sample of the lock at `address`, and says whether this thread had one lately. Locks that

@@ -48,7 +48,7 @@ use sync_primitives::{
     wait_queue::Queue,
 };
 pub(super) use word::AtomicBias;
-use word::{Bias, Lease};
+use word::{Bias, Lease, NUMBERS};
 
 use super::{
     MAX_READERS, Mode, RawRwLock,
@@ -215,7 +215,10 @@ impl RawRwLock {
     #[inline(never)]
     pub(super) fn revoke(&self) {
         if self.has_lease() {
-            self.drain_and_wake();
+            let drained = self.drain(&self.lock_queue());
+            if let Some(holders) = drained.closed() {
+                self.wake_after_read(holders);
+            }
         }
     }
 
@@ -225,17 +228,28 @@ impl RawRwLock {
         if state::reader_count(holders) <= MOST_IN_SLOTS {
             holders
         } else {
-            self.drain_and_wake()
+            self.count_readers()
         }
     }
 
+    /// The sum in `drain` is never too small, but has a reader twice if it goes from its slot to the
+    /// count meanwhile. Nobody goes the other way, so this reads the count first.
     #[cold]
-    fn drain_and_wake(&self) -> u32 {
-        let drained = self.drain(&self.lock_queue());
+    fn count_readers(&self) -> u32 {
+        let queue = self.lock_queue();
+        let drained = self.drain(&queue);
+        // Relaxed: the queue lock orders the changes of lease.
+        let holders = self.bias.load(Relaxed).lease().map(|lease| {
+            // Acquire, to keep the census after it: pairs with `leave_count`.
+            let holders = self.holders.load(Acquire);
+            let in_slots = Census::of(lease, self.address()).len();
+            holders + in_slots * ONE_READER - SHARE * ONE_READER
+        });
+        drop(queue);
         if let Some(holders) = drained.closed() {
             self.wake_after_read(holders);
         }
-        drained.holders
+        holders.unwrap_or(drained.holders)
     }
 
     /// As [`revoke`](Self::revoke), for a caller that sees to the waiters itself.
@@ -255,7 +269,7 @@ impl RawRwLock {
         // Pairs with `claim` and the load in `enter_slot`, and with the fence in `Slot::empty`.
         fence(SeqCst);
         // The slots first: they only empty, so the sum is never too small.
-        let census = Census::of(lease, Some(self.address()));
+        let census = Census::of(lease, self.address());
         let summed = |holders: u32| holders + census.len() * ONE_READER - SHARE * ONE_READER;
         let close = |holders| {
             Some(if summed(holders) < ONE_READER {
@@ -307,8 +321,9 @@ impl RawRwLock {
         // Relaxed, here and below, with no partner: hints.
         let bias = self.bias.load(Relaxed);
         match bias.credit() {
-            Some(credit) if credit + 1 < credit::ENOUGH => {
-                self.bias.replace(bias, Bias::closed(credit + 1), Relaxed);
+            Some(credit) if credit + 1 < credit::ENOUGH || credit < leases::price() => {
+                let more = Bias::closed((credit + 1).min(NUMBERS - 1));
+                self.bias.replace(bias, more, Relaxed);
             }
             _ if bias.is_open() || bias == Bias::POISONED || !self.is_calm() => {}
             _ => self.open(),
@@ -338,6 +353,9 @@ impl RawRwLock {
     pub(crate) fn bias_now(&self) -> bool {
         if self.acquire(Mode::Read).try_once() {
             (0..credit::ENOUGH).for_each(|_| self.earn_credit());
+            if leases::price() > 0 {
+                self.open();
+            }
             self.unlock_read();
         }
         self.is_biased()
@@ -388,11 +406,4 @@ impl RawRwLock {
     fn address(&self) -> usize {
         std::ptr::from_ref(&self.holders).addr()
     }
-}
-
-/// Ends the lease of a lock that is being dropped, and the holds of its forgotten guards.
-#[cold]
-fn abandon(lease: Lease) {
-    Census::of(lease, None).clear();
-    leases::give_back(lease);
 }

@@ -168,8 +168,8 @@ pub(super) struct Census {
 }
 
 impl Census {
-    /// `address` is the lock's, if readers may be checking it.
-    pub(super) fn of(lease: Lease, address: Option<usize>) -> Self {
+    /// `address` is the lock's, by which readers that are checking it name it.
+    pub(super) fn of(lease: Lease, address: usize) -> Self {
         let mut census = Self {
             column: column(lease),
             rows: 0,
@@ -182,9 +182,7 @@ impl Census {
                 continue;
             }
             let name = found & !FENCES;
-            if name % FIRST_TAG == lease.name()
-                || address.is_some_and(|address| name == address as u64)
-            {
+            if name % FIRST_TAG == lease.name() || name == address as u64 {
                 census.rows |= 1 << index;
                 census.may_leave_unseen |= found & FENCES == 0;
             }

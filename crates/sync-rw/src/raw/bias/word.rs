@@ -120,13 +120,3 @@ impl AtomicBias {
             .compare_exchange(old.0 as u16, new.0 as u16, order, Ordering::Relaxed);
     }
 }
-
-impl Drop for AtomicBias {
-    #[inline]
-    fn drop(&mut self) {
-        // Relaxed: `&mut self` comes after every use of the lock.
-        if let Some(lease) = self.load(Ordering::Relaxed).lease() {
-            super::abandon(lease);
-        }
-    }
-}
