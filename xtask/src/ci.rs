@@ -66,7 +66,10 @@ fn clippy(workspace: &Workspace) -> Result {
     portable.args(libraries.package_args());
     let plain = cargo("clippy --workspace --all-targets");
     let full = cargo("clippy --workspace --all-targets --all-features");
-    [plain, full, under_loom, portable]
+    let mut loads = cargo("clippy --locked --all-targets --manifest-path");
+    loads.arg(bench::LOADS);
+    loads.env("CARGO_TARGET_DIR", &workspace.target_dir);
+    [plain, full, under_loom, portable, loads]
         .iter_mut()
         .try_for_each(|clippy| clippy.args(["--", "-D", "warnings"]).run())
 }
