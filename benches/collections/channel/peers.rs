@@ -105,6 +105,12 @@ fn crossfire(setting: Setting, items: u64) -> Option<Vec<Party>> {
     match (setting.senders, setting.receivers) {
         (1, 1) => flavours!(spsc, one one),
         (_, 1) => flavours!(mpsc, many one),
+        // With these eight threads its `One` sometimes spins for ever, so it gets its general array.
+        _ if setting.mode == Mode::Threads && setting.capacity == Some(1) => {
+            use crossfire::{MRx, MTx, flavor, mpmc};
+            let array = mpmc::Array::Array(flavor::Array::new(1));
+            crew!(mpmc::build::<_, MTx<_>, MRx<_>>(array), many many, [] [])
+        }
         _ => flavours!(mpmc, many many),
     }
 }

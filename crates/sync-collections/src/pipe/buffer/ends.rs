@@ -71,18 +71,26 @@ impl End {
         self.done.load(Acquire)
     }
 
-    /// Claims the next position if it is below the limit, and the end is idle.
+    /// Claims the next position if it is below the limit, and the end is idle. At the limit, it is
+    /// `beyond` that may claim it.
     #[inline(always)]
-    pub(super) fn claim_ready(&self) -> Option<u64> {
+    pub(super) fn claim_ready(&self, beyond: impl FnOnce(u64) -> bool) -> Option<u64> {
         let position = self.done();
         if position >= self.limit.load(Relaxed) {
-            return None;
+            return beyond(position).then_some(position);
         }
         if self.claim(position, 1) {
             return Some(position);
         }
         self.give_way();
         None
+    }
+
+    /// How far `other` has come, if it is idle and open, and this end is not chasing it.
+    #[inline]
+    pub(super) fn calm_view_of(&self, other: &Self) -> Option<u64> {
+        let done = other.done();
+        (other.word() == done && !self.is_chasing.load(Relaxed)).then_some(done)
     }
 
     /// After a lost race, leaves the cache line to the winner for a run of calls.
@@ -101,8 +109,9 @@ impl End {
             && (self.is_chasing.load(Relaxed) || other.done() != seen);
         if pauses {
             spinning::fall_back();
-            self.is_chasing.store(other.claimed() != seen, Relaxed);
         }
+        self.is_chasing
+            .store(pauses && other.claimed() != seen, Relaxed);
         pauses
     }
 

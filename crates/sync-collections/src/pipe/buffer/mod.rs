@@ -71,11 +71,11 @@ impl<T> Buffer<T> {
         unsafe { Ring::cell(end.ring.load(Relaxed), end.mask.load(Relaxed), position) }
     }
 
-    /// Pushes, if that takes no look at the head.
+    /// Pushes, if that takes no waiting and no second try.
     #[inline(always)]
     pub(super) fn push_at_once(&self, item: T) -> Result<(), T> {
         let tail = &self.ends.tail;
-        let Some(position) = tail.claim_ready() else {
+        let Some(position) = tail.claim_ready(|position| self.renew_tail(position)) else {
             return Err(item);
         };
         // SAFETY: it is claimed, and below the limit.
@@ -88,7 +88,7 @@ impl<T> Buffer<T> {
         match self
             .ends
             .tail
-            .claim_ready()
+            .claim_ready(|_| false)
             .map_or_else(|| self.claim_tail(), Ok)
         {
             // SAFETY: it is claimed, and below the limit.
@@ -106,6 +106,22 @@ impl<T> Buffer<T> {
         // SAFETY: the caller's promise.
         unsafe { Self::cell(&self.ends.tail, position).put(item) };
         self.ends.tail.finish(position + 1);
+    }
+
+    /// Claims `position`, which the tail's `done` has returned, and raises the limit, if the head is
+    /// calm and has left room.
+    #[inline(never)]
+    fn renew_tail(&self, position: u64) -> bool {
+        let Ends { tail, head, .. } = &self.ends;
+        let room_ends = tail
+            .calm_view_of(head)
+            .map_or(0, |taken| taken.saturating_add(self.ends.bound));
+        let is_claimed = position < room_ends && tail.claim(position, 1);
+        if is_claimed {
+            // SAFETY: it has just been claimed.
+            unsafe { self.make_slot(position, room_ends) };
+        }
+        is_claimed
     }
 
     /// Claims the next position at the tail, whatever stands in the way, and raises the limit.
@@ -130,31 +146,31 @@ impl<T> Buffer<T> {
             }
             if tail.await_done(position) == position && tail.claim(position, 1) {
                 // SAFETY: it has just been claimed.
-                let slots_end = unsafe { self.make_slot(position) };
-                tail.limit.store(room_ends.min(slots_end), Relaxed);
+                unsafe { self.make_slot(position, room_ends) };
                 return Ok(position);
             }
             backoff.pause();
         }
     }
 
-    /// Sees to it that the tail's ring has a free slot for `position`, and says where its free
-    /// slots end.
+    /// Sees to it that the tail's ring has a free slot for `position`, and raises the limit as far
+    /// as its free slots go, up to `room_ends`.
     ///
     /// # Safety
     ///
     /// The caller has claimed `position` at the tail.
     #[inline]
-    unsafe fn make_slot(&self, position: u64) -> u64 {
+    unsafe fn make_slot(&self, position: u64, room_ends: u64) {
         let Ends { tail, head, .. } = &self.ends;
         // SAFETY: the head cannot leave the tail's ring.
         let ring = unsafe { tail.ring.load(Relaxed).as_ref() };
         let slots_end = ring.map_or(0, |ring| ring.start.max(head.done()) + ring.size as u64);
-        if position < slots_end {
+        let slots_end = if position < slots_end {
             slots_end
         } else {
             self.grow(ring, position)
-        }
+        };
+        tail.limit.store(room_ends.min(slots_end), Relaxed);
     }
 
     /// Moves the tail from its ring, `full`, to a new one that starts at `position`.
@@ -180,10 +196,13 @@ impl<T> Buffer<T> {
         position + size as u64
     }
 
-    /// Pops, if that takes no look at the tail.
+    /// Pops, if that takes no waiting and no second try.
     #[inline(always)]
     pub(super) fn pop_at_once(&self) -> Option<T> {
-        let position = self.ends.head.claim_ready()?;
+        let position = self
+            .ends
+            .head
+            .claim_ready(|position| self.renew_head(position))?;
         // SAFETY: it is claimed, and below the limit.
         Some(unsafe { self.empty(position) })
     }
@@ -211,6 +230,20 @@ impl<T> Buffer<T> {
         let item = unsafe { Self::cell(&self.ends.head, position).take() };
         self.ends.head.finish(position + 1);
         item
+    }
+
+    /// Claims `position`, which the head's `done` has returned, and raises the limit, if the tail is
+    /// calm and has filled it.
+    #[inline(never)]
+    fn renew_head(&self, position: u64) -> bool {
+        let Ends { tail, head, .. } = &self.ends;
+        let filled_end = head.calm_view_of(tail).unwrap_or(0);
+        let is_claimed = position < filled_end && head.claim(position, 1);
+        if is_claimed {
+            // SAFETY: it has just been claimed.
+            unsafe { self.find_slot(position, filled_end) };
+        }
+        is_claimed
     }
 
     /// Moves between one and `most` items to the end of `items`, with one claim.
