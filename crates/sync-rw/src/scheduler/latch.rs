@@ -3,7 +3,7 @@
 use sync_primitives::{
     shim::atomic::{
         AtomicU8,
-        Ordering::{Acquire, Release},
+        Ordering::{Acquire, Relaxed, Release},
     },
     wait_queue::{self, Key, Lane, Queue, Signal},
 };
@@ -19,7 +19,7 @@ impl Latch {
     }
 
     pub(super) fn open(&self) {
-        // Release: pairs with the `Acquire` in `has` and in `settle`.
+        // Release: pairs with the `Acquire` in `has`.
         if self.0.fetch_or(OPEN, Release) & AWAITED != 0 {
             wait_queue::lock_to_wake(self.key()).grant_all(Lane::FIRST, 0);
         }
@@ -49,8 +49,8 @@ impl Signal for Latch {
     }
 
     fn settle(&self, queue: &mut Queue) {
-        // Acquire: pairs with the `Release` in `open`.
-        if self.0.fetch_or(AWAITED, Acquire) & OPEN != 0 {
+        // Relaxed: a waiter acquires for itself, in `accepts`.
+        if self.0.fetch_or(AWAITED, Relaxed) & OPEN != 0 {
             queue.grant_all(Lane::FIRST, 0);
         }
     }

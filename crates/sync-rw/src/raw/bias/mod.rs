@@ -215,11 +215,20 @@ impl RawRwLock {
     #[inline(never)]
     pub(super) fn revoke(&self) {
         if self.has_lease() {
-            let drained = self.drain(&self.lock_queue());
-            if let Some(holders) = drained.closed() {
-                self.wake_after_read(holders);
-            }
+            self.drain_and_wake(|_| ());
         }
+    }
+
+    /// `look` runs after the draining, under the queue lock.
+    fn drain_and_wake<R>(&self, look: impl FnOnce(Drained) -> R) -> R {
+        let queue = self.lock_queue();
+        let drained = self.drain(&queue);
+        let found = look(drained);
+        drop(queue);
+        if let Some(holders) = drained.closed() {
+            self.wake_after_read(holders);
+        }
+        found
     }
 
     /// The holders, with every reader in the count. Only draining holds the slots still for that.
@@ -236,20 +245,16 @@ impl RawRwLock {
     /// count meanwhile. Nobody goes the other way, so this reads the count first.
     #[cold]
     fn count_readers(&self) -> u32 {
-        let queue = self.lock_queue();
-        let drained = self.drain(&queue);
-        // Relaxed: the queue lock orders the changes of lease.
-        let holders = self.bias.load(Relaxed).lease().map(|lease| {
+        self.drain_and_wake(|drained| {
+            // Relaxed: the queue lock orders the changes of lease.
+            let Some(lease) = self.bias.load(Relaxed).lease() else {
+                return drained.holders;
+            };
             // Acquire, to keep the census after it: pairs with `leave_count`.
             let holders = self.holders.load(Acquire);
             let in_slots = Census::of(lease, self.address()).len();
             holders + in_slots * ONE_READER - SHARE * ONE_READER
-        });
-        drop(queue);
-        if let Some(holders) = drained.closed() {
-            self.wake_after_read(holders);
-        }
-        holders.unwrap_or(drained.holders)
+        })
     }
 
     /// As [`revoke`](Self::revoke), for a caller that sees to the waiters itself.
