@@ -8,9 +8,11 @@ use std::task::{Context, Waker};
 
 use loom::thread::spawn;
 use sync_collections::channel::{self, Receiver, RecvError, Select, SendError, Sender};
-use sync_collections::{BlockingCollection, CancellationToken, ConcurrentQueue, block_on};
+use sync_collections::{
+    BlockingCollection, CancellationToken, ConcurrentQueue, ProducerConsumer, block_on,
+};
 use sync_primitives::model;
-use testkit::Drops;
+use testkit::{CountingWaker, Drops};
 
 use crate::sequences::spawn_on;
 
@@ -120,6 +122,52 @@ fn both_kinds_of_handle_go_at_once() {
     });
 }
 
+/// It holds nothing. Dropping it, with the channel, writes to a cell that handles' owners read.
+struct Witness(Arc<loom::cell::Cell<bool>>);
+
+// SAFETY: loom checks every access to the cell.
+unsafe impl Send for Witness {}
+// SAFETY: as above.
+unsafe impl Sync for Witness {}
+
+impl ProducerConsumer<()> for Witness {
+    fn try_add(&self, (): ()) -> Result<(), ()> {
+        Err(())
+    }
+    fn try_take(&self) -> Option<()> {
+        None
+    }
+}
+
+impl Drop for Witness {
+    fn drop(&mut self) {
+        self.0.set(true);
+    }
+}
+
+#[test]
+fn a_channel_is_freed_after_all_that_its_handles_did() {
+    for is_of_same_kind in [true, false] {
+        model::check(move || {
+            let is_freed = Arc::default();
+            let (sender, receiver) = channel::with_store(Witness(Arc::clone(&is_freed)), None);
+            let other = (
+                is_of_same_kind.then(|| sender.clone()),
+                Some(receiver).filter(|_| !is_of_same_kind),
+            );
+            let seen = Arc::clone(&is_freed);
+            let thread = spawn(move || {
+                let was_freed = seen.get();
+                drop(other);
+                was_freed
+            });
+            assert!(!is_freed.get());
+            drop(sender);
+            assert!(!thread.join().unwrap() && is_freed.get());
+        });
+    }
+}
+
 #[test]
 fn closed_returns_once_sends_fail() {
     model::check(|| {
@@ -209,6 +257,17 @@ fn a_thread_behind_a_task_offers_when_that_has_sent_or_left() {
             assert_eq!(adder.join().unwrap(), Ok(()));
         });
     }
+}
+
+#[test]
+fn a_try_that_finds_nothing_wakes_a_sending_task() {
+    at_rendezvous(|sender, receiver| {
+        let (task, mut send) = (CountingWaker::new(), pin!(sender.send_async(1)));
+        assert_eq!(task.poll(send.as_mut()), Pending);
+        assert_eq!(receiver.try_recv(), Err(RecvError::Empty));
+        assert_eq!((task.wakes(), task.poll(send)), (1, Ready(Ok(()))));
+        assert_eq!(receiver.try_recv(), Ok(1));
+    });
 }
 
 #[test]
