@@ -151,18 +151,19 @@ fn a_channel_is_freed_after_all_that_its_handles_did() {
         model::check(move || {
             let is_freed = Arc::default();
             let (sender, receiver) = channel::with_store(Witness(Arc::clone(&is_freed)), None);
-            let other = (
+            // The main thread keeps a sender or the receiver, and the other thread gets a sender.
+            let own = (
                 is_of_same_kind.then(|| sender.clone()),
                 Some(receiver).filter(|_| !is_of_same_kind),
             );
             let seen = Arc::clone(&is_freed);
             let thread = spawn(move || {
                 let was_freed = seen.get();
-                drop(other);
+                drop(sender);
                 was_freed
             });
             assert!(!is_freed.get());
-            drop(sender);
+            drop(own);
             assert!(!thread.join().unwrap() && is_freed.get());
         });
     }

@@ -300,6 +300,8 @@ fn slots_work_in_a_thread_locals_destructor() {
         let (lock, guard) = (Arc::clone(&lock), lock.read_owned());
         move || {
             drop(guard);
+            // Without native thread-locals the thread has lost its row, as if the guard had moved.
+            assert!(lock.is_biased() || (!cfg!(target_os = "linux") && lock.bias_now()));
             let _guard = lock.read();
             assert!(lock.is_biased() && lock.try_write().is_none());
         }
